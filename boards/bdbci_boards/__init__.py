@@ -1,0 +1,1 @@
+"""One folder a board: the thin hardware layer under the firmware."""

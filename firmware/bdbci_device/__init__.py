@@ -1,0 +1,1 @@
+"""The firmware. MicroPython runs it on the device, and CPython on the virtual bench."""

@@ -1,0 +1,1 @@
+"""Train, evaluate and flash decoders for a bidirectional brain-computer interface."""

@@ -1,0 +1,5 @@
+import sys
+
+from bdbci.cli import main
+
+sys.exit(main())

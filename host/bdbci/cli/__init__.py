@@ -1,0 +1,73 @@
+"""The command line. Each command is a module here with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import json
+import sys
+from collections.abc import Sequence
+
+from bdbci.cli.outcome import Outcome
+from bdbci.errors import BdbciError
+
+# Only the chosen command's module is imported, which keeps --help quick.
+COMMANDS = {
+    "demo": "run the whole job on the virtual bench, with a simulated subject",
+    "inspect": "show what was understood of a recording",
+    "map": "find the channels that follow movement",
+    "train": "train a decoder from recordings",
+    "evaluate": "score a model on a recording",
+    "emulate": "run a virtual device until stopped",
+    "flash": "load a model on a device",
+    "status": "show a device's model, state and fault",
+    "replay": "stream a recording through a device's decoder",
+    "stim": "check stimulation settings against the device's limits",
+    "gait": "find leg swings in a gyro recording",
+    "analyse": "run an offline analysis",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Gives 0 for success and 1 for a refusal; wrong usage exits with 2."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(chosen=words[0] if words else None).parse_args(words)
+    try:
+        outcome: Outcome = args.run(args)
+    except (BdbciError, OSError) as error:
+        print(f"bdbci {args.command}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"bdbci {args.command}: interrupted", file=sys.stderr)
+        return 1
+    for warning in outcome.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if args.json:
+        print(json.dumps({**outcome.data, "warnings": list(outcome.warnings)}, allow_nan=False))
+    elif outcome.text:
+        print(outcome.text)
+    return 0
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bdbci",
+        description="A bidirectional brain-computer interface toolchain, for bench research.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=_version(chosen))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"bdbci.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _version(chosen: str | None) -> str:
+    if chosen != "--version":
+        return ""
+    from importlib.metadata import version
+
+    return f"bdbci {version('bdbci')}"

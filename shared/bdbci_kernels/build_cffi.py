@@ -1,0 +1,27 @@
+"""Describes the host's extension module; the package's build compiles it."""
+
+import os
+import sys
+from pathlib import Path
+
+from cffi import FFI
+
+_SOURCES = Path(os.path.relpath(Path(__file__).parent / "c"))
+
+builder = FFI()
+builder.cdef("""
+    typedef struct { size_t state_bytes, input_bytes, output_bytes; } bd_sizes;
+    typedef struct { void *data; size_t bytes; } bd_buffer;
+    bool bd_measure(int kernel, const bd_buffer *params, bd_sizes *sizes);
+    int bd_run(int kernel, const bd_buffer *params, const bd_buffer *state,
+               const bd_buffer *input, const bd_buffer *output, int flags);
+    #define BD_BAD_PARAMS ...
+""")
+builder.set_source(
+    "bdbci_kernels._native",
+    '#include "kernel.h"',
+    sources=sorted(str(path) for path in _SOURCES.glob("*.c")),
+    depends=sorted(str(path) for path in _SOURCES.glob("*.h")),
+    include_dirs=[str(_SOURCES)],
+    extra_compile_args=[] if sys.platform == "win32" else ["-O3"],
+)

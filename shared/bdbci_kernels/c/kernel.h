@@ -1,0 +1,48 @@
+/* The one calling convention of every signal kernel.
+ *
+ * A kernel is a pair of functions. `sizes` checks its int32 parameters and says how large its
+ * buffers are; `step` turns one block of input into one block of output. The caller owns the
+ * state, and a state of all zeros is a kernel at rest. Kernels allocate nothing, hold no writable
+ * globals and need no compiler helpers (no division, no 64-bit multiply).
+ *
+ * Assumed of the compiler: two's complement, and an arithmetic right shift of negative values.
+ */
+#ifndef BD_KERNEL_H
+#define BD_KERNEL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* One row a kernel; bdbci_core/kernel_ids.py repeats the numbers. */
+#define BD_KERNELS(ROW) \
+    ROW(1, noise)
+
+enum { BD_SPOILT = 1, BD_RESUME = 2 };
+enum { BD_BAD_PARAMS = -1, BD_BAD_BUFFER = -2 };
+
+typedef struct {
+    size_t state_bytes, input_bytes, output_bytes;
+} bd_sizes;
+
+typedef struct {
+    void *data;
+    size_t bytes;
+} bd_buffer;
+
+#define BD_DECLARE(id, name)                                                   \
+    bool bd_##name##_sizes(const int32_t *params, size_t words, bd_sizes *sizes); \
+    void bd_##name##_step(const int32_t *params, void *state, const int16_t *input, void *output, \
+                          int flags);
+BD_KERNELS(BD_DECLARE)
+
+/* False if there is no such kernel or its parameters are malformed. */
+bool bd_measure(int kernel, const bd_buffer *params, bd_sizes *sizes);
+
+/* Runs as many blocks as `output` holds. Gives their number, or a BD_BAD_ code having touched
+ * nothing. `input` is aligned to 2 bytes and the other buffers to 4. BD_RESUME applies to the
+ * first block alone, BD_SPOILT to all. */
+int bd_run(int kernel, const bd_buffer *params, const bd_buffer *state, const bd_buffer *input,
+           const bd_buffer *output, int flags);
+
+#endif
