@@ -1,8 +1,11 @@
 """The C kernels on the host. On the device a native module has this name and these functions."""
 
 from typing import Any
+from zlib import crc32
 
 from bdbci_kernels._native import ffi, lib
+
+__all__ = ["crc32", "run", "sizes"]
 
 _BAD_PARAMS = "bad kernel parameters"
 
