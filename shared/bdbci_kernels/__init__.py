@@ -5,7 +5,7 @@ from zlib import crc32
 
 from bdbci_kernels._native import ffi, lib
 
-__all__ = ["crc32", "run", "sizes"]
+__all__ = ["clear", "copy", "crc32", "deframe", "frame", "gather", "run", "sizes"]
 
 _BAD_PARAMS = "bad kernel parameters"
 
@@ -28,9 +28,43 @@ def run(kernel: int, params: Any, state: Any, samples: Any, output: Any, flags: 
         _describe(output, writable=True),
         flags,
     )
-    if blocks < 0:
-        raise ValueError(_BAD_PARAMS if blocks == lib.BD_BAD_PARAMS else "bad kernel buffer")
-    return blocks
+    if blocks == lib.BD_BAD_PARAMS:
+        raise ValueError(_BAD_PARAMS)
+    return _checked(blocks)
+
+
+def frame(packet: Any, count: int, framed: Any) -> int:
+    """Frame the first `count` bytes of a packet, and give the frame's length. See c/link.h."""
+    source, target = _describe(packet, writable=False), _describe(framed, writable=True)
+    return _checked(lib.bd_frame(source, count, target))
+
+
+def deframe(state: Any, chunk: Any, count: int, packet: Any) -> int:
+    """The next packet's length; -1 for a damaged frame; 0 once the chunk is used up."""
+    source, target = _describe(chunk, writable=False), _describe(packet, writable=True)
+    return _checked(lib.bd_deframe(_describe(state, writable=True), source, count, target))
+
+
+def copy(target: Any, at: int, source: Any, start: int, count: int) -> None:
+    """`target[at : at + count] = source[start : start + count]`, in bytes."""
+    written, read = _describe(target, writable=True), _describe(source, writable=False)
+    _checked(lib.bd_copy(written, at, read, start, count))
+
+
+def clear(buffer: Any) -> None:
+    """Fill a buffer with zeros."""
+    lib.bd_zero(_describe(buffer, writable=True))
+
+
+def gather(frames: Any, inputs: Any) -> None:
+    """In place, turn int16 [frames][32] into [frames][len(inputs)]."""
+    _checked(lib.bd_gather(_describe(frames, writable=True), _describe(inputs, writable=False)))
+
+
+def _checked(result: int) -> int:
+    if result == lib.BD_BAD_BUFFER:
+        raise ValueError("bad kernel buffer")
+    return result
 
 
 def _describe(buffer: Any, writable: bool) -> Any:

@@ -15,11 +15,19 @@ builder.cdef("""
     bool bd_measure(int kernel, const bd_buffer *params, bd_sizes *sizes);
     int bd_run(int kernel, const bd_buffer *params, const bd_buffer *state,
                const bd_buffer *input, const bd_buffer *output, int flags);
+    int bd_frame(const bd_buffer *packet, size_t count, const bd_buffer *frame);
+    int bd_deframe(const bd_buffer *state, const bd_buffer *chunk, size_t count,
+                   const bd_buffer *packet);
+    int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start,
+                size_t count);
+    int bd_zero(const bd_buffer *buffer);
+    int bd_gather(const bd_buffer *frames, const bd_buffer *inputs);
     #define BD_BAD_PARAMS ...
+    #define BD_BAD_BUFFER ...
 """)
 builder.set_source(
     "bdbci_kernels._native",
-    '#include "kernel.h"',
+    '#include "link.h"',
     sources=sorted(str(path) for path in _SOURCES.glob("*.c")),
     depends=sorted(str(path) for path in _SOURCES.glob("*.h")),
     include_dirs=[str(_SOURCES)],

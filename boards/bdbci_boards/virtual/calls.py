@@ -1,0 +1,29 @@
+"""The calls that a virtual board can make to the bench.
+
+A call carries one integer and some bytes, and is answered with one integer and some bytes. A new
+peripheral needs a number here, a method of VirtualBoard and a handler on the bench, and no C.
+"""
+
+from bdbci_core.compat import const
+
+# Made by the Cortex-M0's C code; m0/port/bench.h repeats the numbers.
+HEAP_BYTES = const(1)
+PRINT = const(2)
+FILE_KIND = const(3)  # Of a path: 0 missing, 1 folder, 2 file.
+FILE_READ = const(4)
+FILE_CHUNK_BYTES = const(256)
+
+SLEEP = const(10)
+TICKS = const(11)
+
+LINK_PACKET_BYTES = const(20)
+LINK_READ = const(21)
+LINK_WRITE = const(22)
+
+AMPLIFIER_START = const(30)
+AMPLIFIER_READ = const(31)
+AMPLIFIER_STOP = const(32)
+
+STORAGE_READ = const(40)
+STORAGE_WRITE = const(41)
+STORAGE_ERASE = const(42)

@@ -1,0 +1,62 @@
+"""A model on its way in: uploaded, checked, tested, and only then fit to be stored."""
+
+from bdbci_core import protocol
+from bdbci_core.image import MAX_IMAGE_BYTES, Image, ImageError
+from bdbci_core.runner import decoder_for, vector_checksum
+from bdbci_device.errors import RefusalError
+
+
+class Model:
+    """An image with all the memory that running it will need. Raises ImageError."""
+
+    def __init__(self, data: bytearray) -> None:
+        self.data = data
+        self.image = Image(data)
+        self.decoder = decoder_for(self.image)
+
+
+class Upload:
+    def __init__(self, length: int) -> None:
+        if not 0 < length <= MAX_IMAGE_BYTES:
+            raise RefusalError(
+                protocol.BAD_MODEL, f"it has {length} bytes; the most is {MAX_IMAGE_BYTES}"
+            )
+        self._data = bytearray(length)
+        self._filled = 0
+        self._tested: Model | None = None
+        self._checksum = 0
+
+    def add(self, offset: int, data: memoryview) -> None:
+        end = offset + len(data)
+        if offset != self._filled or end > len(self._data):
+            raise RefusalError(protocol.BAD_REQUEST, f"expected data at {self._filled}")
+        self._data[offset:end] = data
+        self._filled = end
+
+    def contents(self) -> bytearray:
+        if self._filled != len(self._data):
+            raise RefusalError(protocol.BAD_REQUEST, "the upload is not complete")
+        return self._data
+
+    def test(self, seed: int) -> int:
+        """Check the upload as a model, and give its checksum of the test vector."""
+        self._tested = None
+        if seed == 0:
+            raise RefusalError(protocol.BAD_REQUEST, "the seed is 0")
+        try:
+            model = Model(self.contents())
+        except ImageError as error:
+            raise RefusalError(protocol.BAD_MODEL, str(error))
+        self._checksum = vector_checksum(model.image, model.decoder, seed)
+        self._tested = model
+        return self._checksum
+
+    def confirmed(self, checksum: int) -> Model:
+        """The tested model, if the host made the same of the test vector."""
+        if self._tested is None:
+            raise RefusalError(protocol.BAD_REQUEST, "the upload has not been tested")
+        if checksum != self._checksum:
+            raise RefusalError(
+                protocol.MISMATCH, f"device {self._checksum:08x}, host {checksum:08x}"
+            )
+        return self._tested

@@ -1,0 +1,1 @@
+"""The virtual bench: the firmware itself, among simulated peripherals and in simulated time."""

@@ -1,0 +1,54 @@
+"""A 32-input amplifier that fills blocks of frames on its own clock."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbci_core.image import AMPLIFIER_INPUTS
+
+# Takes a number of frames and their rate in Hz; gives the next counts, int16 [frames, 32].
+Source = Callable[[int, float], NDArray[np.int16]]
+
+_SLOWEST_MHZ, _FASTEST_MHZ = 100_000, 2_000_000
+
+
+def white_noise(seed: int = 0, sd_counts: float = 200.0) -> Source:
+    random = np.random.default_rng(seed)
+    return lambda frames, _: random.normal(0, sd_counts, (frames, AMPLIFIER_INPUTS)).astype("i2")
+
+
+class Amplifier:
+    def __init__(self, source: Source, now_us: Callable[[], int]) -> None:
+        self.source = source
+        self._now_us = now_us
+        self._started_us: int | None = None
+        self._rate_mhz = self._block_frames = self._blocks_read = 0
+
+    def start(self, rate_mhz: int, block_frames: bytes) -> int:
+        if not _SLOWEST_MHZ <= rate_mhz <= _FASTEST_MHZ:
+            return False
+        self._started_us = self._now_us()
+        self._rate_mhz = rate_mhz
+        self._block_frames = int.from_bytes(block_frames, "little")
+        self._blocks_read = 0
+        return True
+
+    def stop(self) -> None:
+        self._started_us = None
+
+    def next_block_us(self) -> int | None:
+        """When the first unread block is complete; None while stopped."""
+        if self._started_us is None:
+            return None
+        frames = (self._blocks_read + 1) * self._block_frames
+        return self._started_us + frames * 10**9 // self._rate_mhz
+
+    def read(self) -> tuple[int, bytes]:
+        """The number of blocks completed since the last read, and the newest of them."""
+        blocks, newest = 0, b""
+        while (due_us := self.next_block_us()) is not None and due_us <= self._now_us():
+            newest = self.source(self._block_frames, self._rate_mhz / 1000).astype("<i2").tobytes()
+            self._blocks_read += 1
+            blocks += 1
+        return blocks, newest

@@ -1,0 +1,33 @@
+"""The firmware, run by this process's own interpreter."""
+
+from bdbci.bench.bench import Bench
+from bdbci_boards.virtual.board import VirtualBoard
+from bdbci_device.node import Node
+
+
+class _PastTheFirmware(BaseException):
+    """Carries the bench's exceptions, which the firmware must not take for its own."""
+
+
+class CPython:
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self.node: Node | None = None
+
+    def run(self) -> int:
+        try:
+            self.node = self.node or Node(VirtualBoard("cpython", self._call))
+            return self.node.poll()
+        except _PastTheFirmware as carrier:
+            raise carrier.args[0] from None
+
+    def close(self) -> None:
+        self.node = None
+
+    def _call(self, call: int, argument: int, buffer: bytearray, count: int) -> int:
+        try:
+            answer, data = self._bench.serve(call, argument, bytes(buffer[:count]))
+            memoryview(buffer)[: len(data)] = data
+        except Exception as error:
+            raise _PastTheFirmware(error) from None
+        return answer

@@ -1,0 +1,60 @@
+"""A virtual device behind a pseudo-terminal, with its time tied to the wall clock."""
+
+import contextlib
+import os
+import select
+import signal
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from bdbci.bench.bench import Bench
+from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.errors import BdbciError
+
+_LONGEST_STRIDE_US = 500_000  # The port is served at least this often, in simulated time.
+_READ_BYTES = 65536
+
+
+def emulate(
+    target: str, state_dir: Path | None, speed: float, announce: Callable[[str], None]
+) -> None:
+    """Boot a device, announce its port, and serve it until SIGINT or SIGTERM."""
+    if sys.platform == "win32":
+        raise BdbciError("the emulator needs a pseudo-terminal. On Windows, run it under WSL.")
+    import tty
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.ExitStack() as stack:
+        device = stack.enter_context(VirtualDevice(target, Bench(state_dir=state_dir)))
+        # Holding the hosts' end open too keeps the port alive between hosts.
+        ours, theirs = os.openpty()
+        stack.callback(os.close, ours)
+        stack.callback(os.close, theirs)
+        tty.setraw(theirs)
+        os.set_blocking(ours, False)
+        with contextlib.suppress(KeyboardInterrupt):
+            announce(os.ttyname(theirs))
+            _serve(device, ours, speed)
+
+
+def _serve(device: VirtualDevice, port: int, speed: float) -> None:
+    bench = device.bench
+    last_s = time.monotonic()
+    while True:
+        wait_s = (device.wake_us() - bench.now_us) / 1e6 / speed - (time.monotonic() - last_s)
+        readable, _, _ = select.select([port], [], [], max(wait_s, 0))
+        now_s = time.monotonic()
+        # A processor that cannot keep up slows simulated time; it never misses a block.
+        stride_us = min(round((now_s - last_s) * speed * 1e6), _LONGEST_STRIDE_US)
+        last_s = now_s
+        device.run_until(bench.now_us + stride_us)
+        if readable:
+            device.write(os.read(port, _READ_BYTES))
+            device.run_until(bench.now_us)
+        if bench.from_device:
+            # What does not fit is lost, as it is when nobody reads a real port.
+            with contextlib.suppress(BlockingIOError):
+                os.write(port, bench.from_device)
+            bench.from_device.clear()

@@ -1,0 +1,32 @@
+"""bdbci replay"""
+
+import argparse
+
+from bdbci.cli.outcome import Outcome
+from bdbci.cli.port import add_port_argument
+from bdbci.cli.reading import add_reading_arguments, add_span_arguments, open_from_arguments
+from bdbci.device import connect
+from bdbci.device.replay import replay
+from bdbci.files import check_writable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="REC")
+    add_port_argument(parser)
+    add_span_arguments(parser)
+    parser.add_argument("--trace", metavar="T.csv", help="write each decision to a CSV file")
+    add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    if args.trace:
+        check_writable(args.trace, [args.recording])
+    recording = open_from_arguments(args.recording, args)
+    with connect(args.port) as client:
+        trace = replay(client, recording, args.start, args.stop)
+        model_id = client.status().model_id
+    if args.trace:
+        trace.write_csv(args.trace)
+    decisions = len(trace.time_s)
+    text = f"The device made {decisions} decisions with model {model_id}."
+    return Outcome({"model_id": model_id, "decisions": decisions}, text, recording.warnings)

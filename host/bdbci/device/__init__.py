@@ -1,0 +1,6 @@
+"""Talking to a device, real or virtual."""
+
+from bdbci.device.client import Client, Decision, Status, connect
+from bdbci.device.link import RefusedError, Transport
+
+__all__ = ["Client", "Decision", "RefusedError", "Status", "Transport", "connect"]

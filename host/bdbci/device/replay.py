@@ -1,0 +1,35 @@
+"""Streaming a recording through a device's decoder, in place of its amplifier."""
+
+import numpy as np
+
+from bdbci.device.client import Client
+from bdbci.errors import BdbciError
+from bdbci.feed import Feed
+from bdbci.frontend import Frontend
+from bdbci.progress import progress_bar
+from bdbci.recordings import Recording
+from bdbci.trace import Trace
+from bdbci_core.image import Image, ImageError
+from bdbci_core.kernel_ids import DECISION_WORDS
+
+
+def replay(
+    client: Client, recording: Recording, start_s: float = 0.0, stop_s: float | None = None
+) -> Trace:
+    """The decisions of the device's own model, which says what channels it needs."""
+    data = client.read_model()
+    try:
+        image = Image(data)
+    except ImageError as error:
+        raise BdbciError(f"cannot use the device's model: {error}. Flash it again.") from error
+    feed = Feed(recording, Frontend.from_image(data), start_s, stop_s)
+    first, end = recording.span(start_s, stop_s)
+    block_s = image.block_frames * 1000 / image.rate_mhz
+    stream = client.start_replay(image)
+    outputs = bytearray()
+    with progress_bar("replaying", (end - first) / recording.rate_hz / block_s) as bar:
+        for blocks, flags in feed.counts():
+            outputs += stream.run(blocks.astype("<i2").tobytes(), flags)
+            bar.update(min(len(blocks), bar.total - bar.n))
+    client.stop()
+    return Trace.from_decisions(np.frombuffer(outputs, "<i4").reshape(-1, DECISION_WORDS), feed)
