@@ -1,0 +1,1 @@
+"""The exoskeleton node (`node`, `tone`, `parts`) and the brain node's end of it (`walker`)."""

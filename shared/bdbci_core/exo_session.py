@@ -1,0 +1,129 @@
+"""What both ends do to trust a link that loses, duplicates, delays and reorders packets.
+
+A packet is acted on only if it names both ends' present boots, is newer than the last one, and is
+provably young. The proof needs no common clock: the sender echoes a time that the receiver's clock
+had already reached, so the receiver's clock now, less the echo, bounds the packet's age.
+
+Nothing here allocates once constructed.
+"""
+
+import struct
+
+from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.exo_messages import (
+    AT_ECHO_US,
+    AT_KIND,
+    AT_RECEIVER,
+    AT_SENDER,
+    AT_SENT_US,
+    AT_SEQUENCE,
+    AT_VERSION,
+    PACKET_BYTES,
+    VERSION,
+)
+from bdbci_core.ticks import TICKS_MAX, ticks_add, ticks_diff
+
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class PacketLink(Protocol):
+        """Packets arrive whole and unaltered, or not at all. Neither call waits."""
+
+        def send(self, packet: bytearray, /) -> None:
+            """Queue a copy of `packet`, or drop it."""
+
+        def receive(self, buffer: bytearray, /) -> int:
+            """Copy one waiting packet into `buffer`; give its length, or 0 if none waits."""
+
+
+OLDEST_PACKET_US = const(80_000)
+SILENCE_US = const(1_000_000)
+
+_DRIFT_US = const(200)  # allowed a packet: 0.2 % at the slowest heartbeat
+_EARLIEST_US = const(-5_000)  # drift can put an echo slightly ahead of the clock
+_PACKETS_A_POLL = const(8)  # a flood must not hold up the caller
+
+
+def _word(packet: bytearray, at: int) -> int:
+    return packet[at] | packet[at + 1] << 8 | packet[at + 2] << 16 | (packet[at + 3] & 0x3F) << 24
+
+
+class Session:
+    """One end. `boot_id` is 1 to 2^30 - 1 and must differ at every boot."""
+
+    def __init__(self, link: "PacketLink", boot_id: int, sends: int, receives: int) -> None:
+        if not 0 < boot_id <= TICKS_MAX:
+            raise ValueError("boot_id must be 1 to 2^30 - 1")
+        self.linked = False
+        self.outgoing = bytearray(PACKET_BYTES)
+        self.incoming = bytearray(PACKET_BYTES + 1)  # the spare byte shows up a longer packet
+        self.outgoing[AT_KIND] = sends
+        self.outgoing[AT_VERSION] = VERSION
+        struct.pack_into("<I", self.outgoing, AT_SENDER, boot_id)
+        self._link = link
+        self._boot_id = boot_id
+        self._receives = receives
+        self._sequence = 0
+        self._peer_id = 0
+        self._peer_sequence = 0
+        self._peer_ahead_us = 0  # the peer's clock less ours, erring low
+        self._heard_us = 0
+
+    def send(self, now_us: int) -> None:
+        """Send `outgoing`, whose body the caller has filled in."""
+        self._sequence = ticks_add(self._sequence, 1)
+        echo_us = ticks_add(now_us, self._peer_ahead_us)
+        struct.pack_into("<III", self.outgoing, AT_SEQUENCE, self._sequence, now_us, echo_us)
+        self._link.send(self.outgoing)
+
+    def receive(self, now_us: int) -> bool:
+        """Whether `incoming` now holds a packet to act on."""
+        for _ in range(_PACKETS_A_POLL):
+            length = self._link.receive(self.incoming)
+            if not length:
+                break
+            if length == PACKET_BYTES and self._is_new() and self._is_young(now_us):
+                return True
+        return False
+
+    def just_lost(self, now_us: int) -> bool:
+        """True once when the peer has been silent too long. Call it regularly."""
+        if self.linked and not 0 <= ticks_diff(now_us, self._heard_us) <= SILENCE_US:
+            self.linked = False
+            return True
+        return False
+
+    def _is_new(self) -> bool:
+        packet = self.incoming
+        if packet[AT_KIND] != self._receives or packet[AT_VERSION] != VERSION:
+            return False
+        sender = _word(packet, AT_SENDER)
+        sequence = _word(packet, AT_SEQUENCE)
+        if sender != self._peer_id:
+            # A restarted peer is a stranger until the old one has been given up for lost.
+            if self.linked:
+                return False
+            self._peer_id = sender
+            struct.pack_into("<I", self.outgoing, AT_RECEIVER, sender)
+        elif ticks_diff(sequence, self._peer_sequence) <= 0:
+            return False
+        self._peer_sequence = sequence
+        return True
+
+    def _is_young(self, now_us: int) -> bool:
+        age_us = ticks_diff(now_us, _word(self.incoming, AT_ECHO_US))
+        young = _EARLIEST_US <= age_us <= OLDEST_PACKET_US
+        young = young and _word(self.incoming, AT_RECEIVER) == self._boot_id
+        if young or not self.linked:
+            self._track_clock(ticks_diff(_word(self.incoming, AT_SENT_US), now_us))
+        if young:
+            self.linked = True
+            self._heard_us = now_us
+        return young
+
+    def _track_clock(self, ahead_us: int) -> None:
+        # The quickest packet gives the tightest bound, so a slow one moves it only a little.
+        change_us = ticks_diff(ahead_us & TICKS_MAX, self._peer_ahead_us & TICKS_MAX)
+        if self.linked and -OLDEST_PACKET_US < change_us < -_DRIFT_US:
+            ahead_us = ticks_diff(self._peer_ahead_us, _DRIFT_US)
+        self._peer_ahead_us = ahead_us
