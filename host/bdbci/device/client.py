@@ -67,7 +67,7 @@ class Client:
         self.link.ask(protocol.CLEAR_FAULT)
 
     def flash(self, data: bytes) -> str:
-        """Make an image the active model, if both sides decode a test vector alike. Gives its id."""
+        """Make an image active, if both sides decode a test vector alike. Gives its id."""
         seed = secrets.randbits(32) or 1
         try:
             image = Image(data)
