@@ -1,0 +1,44 @@
+"""The table of calls that a board provides. No call blocks or allocates.
+
+A pulse is a cathodic phase, GAP_US without current, and an anodic phase at the same DAC code.
+A burst is a few equal pulses. The hardware holds two bursts: one playing, one waiting. It stops
+by itself, and shorts the pair, when a period ends with nothing queued, and after any pulse in
+which the current source ran out of voltage.
+"""
+
+from bdbci_core.compat import TYPE_CHECKING, const
+
+GAP_US = const(10)
+QUEUE_BURSTS = const(2)
+READING_US = const(100)  # from the end of a pulse until its report can be collected, at most
+
+# The words of a burst's report. The readings are of its last pulse.
+REPORT_PULSES = const(0)  # how many were played; if none, the rest means nothing
+REPORT_SATURATED = const(1)  # 1 if the current source ran out of voltage
+REPORT_DRIVE_MV = const(2)  # across the pair at the end of the first phase, unsigned
+REPORT_CURRENT_UA = const(3)  # at the same moment, unsigned
+REPORT_GAP_MV = const(4)  # cathode less anode, between the phases
+REPORT_RESIDUAL_MV = const(5)  # cathode less anode, after the second phase
+REPORT_WORDS = const(6)
+
+if TYPE_CHECKING:
+    from array import array
+    from typing import Protocol
+
+    class StimHardware(Protocol):
+        is_real: bool  # False only where no current can leave: on the virtual bench
+
+        def ticks_us(self) -> int:
+            """The clock that also times the pulses; it wraps at 2^30."""
+
+        def connect(self, cathode: int, anode: int, dac_code: int, period_us: int) -> None:
+            """Lift the short and prepare a train. Reports not yet collected are dropped."""
+
+        def queue(self, first_ticks: int, second_ticks: int, pulses: int) -> int:
+            """Add a burst and give its first pulse's time, or -1 if the train has stopped."""
+
+        def collect(self, report: "array[int]") -> bool:
+            """Fill in the oldest finished burst's report, if any. Each burst gets exactly one."""
+
+        def stop(self) -> None:
+            """Finish the pulse under way, drop the rest and short the pair. Safe at any time."""

@@ -1,0 +1,144 @@
+"""Reads a stimulation file into settings that the device will accept."""
+
+import math
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from bdbci.errors import BdbciError
+from bdbci.stimulation import contacts
+from bdbci.stimulation.contacts import Pair, contact_key
+from bdbci.stimulation.refusals import explain_common, explain_leg
+from bdbci.stimulation.table import Table, shown
+from bdbci.text import read_text
+from bdbci_core import stim_codes as codes
+from bdbci_core.stim_limits import settings_refusal
+from bdbci_core.stim_settings import DEFAULT_TRAIN_MS, LegSettings, Settings, pack_settings
+
+LEG_NAMES = ("left", "right")
+
+_FILE_VERSION = 1
+_FILE_KEYS = ("version", "electrode", *LEG_NAMES, "train", "outputs")
+_ELECTRODE_KEYS = ("diameter_mm", "area_mm2", "blocked")
+_LEG_KEYS = ("contacts", "current_ma", "frequency_hz", "phase_us")
+
+
+@dataclass(frozen=True)
+class StimulationPlan:
+    settings: Settings
+    contacts: Mapping[int, Pair]  # by leg: the cathode's name, then the anode's
+    blocked: tuple[Pair, ...]
+    outputs_declared: bool
+    warnings: tuple[str, ...]
+
+    def to_bytes(self) -> bytes:
+        """What the device is sent."""
+        return pack_settings(self.settings)
+
+
+def read_stimulation(path: str | Path) -> StimulationPlan:
+    """Read and check a file. Whatever the device would refuse raises BdbciError."""
+    text = read_text(Path(path))
+    try:
+        content = tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise BdbciError(
+            f"{path} is not valid TOML: {error}. Each line is a [table] or key = value, with "
+            'numbers written as 3.8 and names in straight quotes, as "R13".'
+        ) from error
+    try:
+        return _plan(Table("", content, _FILE_KEYS))
+    except BdbciError as error:
+        raise BdbciError(f"{path}: {error}") from error
+
+
+def _plan(file: Table) -> StimulationPlan:
+    if "version" in file and file.whole("version") != _FILE_VERSION:
+        raise BdbciError(
+            f"version is {shown(file.value('version'))}, but this bdbci reads version "
+            f"{_FILE_VERSION}. Update bdbci."
+        )
+    electrode = file.table("electrode", _ELECTRODE_KEYS)
+    train = file.table("train", ("longest_s",))
+    legs = {leg: file.table(name, _LEG_KEYS) for leg, name in enumerate(LEG_NAMES) if name in file}
+    pairs = {
+        leg: contacts.read_pair(table.path("contacts"), table.value("contacts"))
+        for leg, table in legs.items()
+    }
+    blocked = contacts.read_blocked(electrode)
+    declared = "outputs" in file
+    if declared:
+        outputs = contacts.read_outputs(file.table("outputs", None))
+    else:
+        outputs = contacts.default_outputs(pairs)
+
+    # A value between two of the device's steps must pass rounded up, and is then sent rounded down.
+    for rounding in (math.ceil, math.floor):
+        by_leg = {leg: _leg(legs[leg], pairs[leg], outputs, rounding) for leg in legs}
+        settings = Settings(
+            _area_milli_mm2(electrode),
+            by_leg.get(codes.LEFT),
+            by_leg.get(codes.RIGHT),
+            _blocked_outputs(blocked, outputs),
+            rounding(train.quantity("longest_s") * 1000) if train.content else DEFAULT_TRAIN_MS,
+        )
+        code, leg = settings_refusal(settings)
+        if code and leg == codes.NO_LEG:
+            raise BdbciError(explain_common(code, settings, electrode, train))
+        if code:
+            raise BdbciError(explain_leg(code, settings, by_leg[leg], legs[leg]))
+    warnings = _warnings(pairs, blocked if declared else [], outputs)
+    return StimulationPlan(settings, pairs, tuple(blocked), declared, warnings)
+
+
+def _area_milli_mm2(electrode: Table) -> int:
+    if ("diameter_mm" in electrode) == ("area_mm2" in electrode):
+        raise BdbciError(
+            "[electrode] needs exactly one of diameter_mm and area_mm2. "
+            "Give the exposed size of the smallest contact that is stimulated."
+        )
+    if "area_mm2" in electrode:
+        return math.floor(electrode.quantity("area_mm2") * 1000)
+    return math.floor(electrode.quantity("diameter_mm") ** 2 * Decimal(math.pi) * 250)
+
+
+def _leg(
+    table: Table, pair: Pair, outputs: Mapping[str, int], rounding: Callable[[Decimal], int]
+) -> LegSettings:
+    for name in pair:
+        if contact_key(name) not in outputs:
+            raise BdbciError(
+                f'{table.path("contacts")} names "{name}", which is not in [outputs]. '
+                "Add it there, with the output that it is wired to."
+            )
+    return LegSettings(
+        outputs[contact_key(pair[0])],
+        outputs[contact_key(pair[1])],
+        rounding(table.quantity("current_ma") * 1000),
+        table.whole("frequency_hz"),
+        table.whole("phase_us"),
+    )
+
+
+def _blocked_outputs(
+    blocked: list[Pair], outputs: Mapping[str, int]
+) -> tuple[tuple[int, int], ...]:
+    """A pair with a contact that is wired to no output cannot be reached, and is left out."""
+    keys = [(contact_key(first), contact_key(second)) for first, second in blocked]
+    wired = {(outputs[a], outputs[b]) for a, b in keys if a in outputs and b in outputs}
+    return tuple(sorted(wired))
+
+
+def _warnings(
+    pairs: Mapping[int, Pair], blocked: list[Pair], outputs: Mapping[str, int]
+) -> tuple[str, ...]:
+    warnings = [
+        f'the blocked contact "{name}" is not in [outputs]; check its spelling'
+        for name in dict.fromkeys(name for pair in blocked for name in pair)
+        if contact_key(name) not in outputs
+    ]
+    if len({contact_key(name) for pair in pairs.values() for name in pair}) < 2 * len(pairs):
+        warnings.append("the legs share a contact, so they also share one duty limit")
+    return tuple(warnings)
