@@ -1,1 +1,25 @@
-"""Train, evaluate and flash decoders for a bidirectional brain-computer interface."""
+"""Train, evaluate and flash decoders for a bidirectional brain-computer interface.
+
+The names in `__all__` are the public API; every module below this one is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bdbci.errors import BdbciError
+
+if TYPE_CHECKING:
+    from bdbci.evaluation import evaluate
+    from bdbci.model import load_model
+    from bdbci.training import train
+
+__all__ = ["BdbciError", "evaluate", "load_model", "train"]
+
+# Loaded on first use, so that the command line starts without NumPy.
+_HOMES = {"evaluate": "evaluation", "load_model": "model", "train": "training"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bdbci' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"bdbci.{_HOMES[name]}"), name)

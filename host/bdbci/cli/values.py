@@ -27,3 +27,17 @@ def positive(text: str) -> float:
     if value == 0:
         raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
     return value
+
+
+def whole_numbers(text: str) -> list[int]:
+    try:
+        return [int(each) for each in names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers such as 0,1,2, got {text!r}") from None
+
+
+def bands(text: str) -> list[tuple[float, float]]:
+    edges = [each.split("-") for each in names(text)]
+    if any(len(pair) != 2 for pair in edges):
+        raise argparse.ArgumentTypeError(f"expected bands such as 8-12,12-25, got {text!r}")
+    return [(positive(low), positive(high)) for low, high in edges]

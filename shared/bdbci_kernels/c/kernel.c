@@ -5,6 +5,13 @@ static bool aligned(const bd_buffer *buffer, uintptr_t bytes) {
     return ((uintptr_t)buffer->data & (bytes - 1)) == 0;
 }
 
+void bd_clear(void *words, size_t bytes) {
+    /* Volatile, or the compiler turns the loop back into a call to memset. */
+    for (volatile int32_t *word = words; bytes >= 4; bytes -= 4) {
+        *word++ = 0;
+    }
+}
+
 bool bd_measure(int kernel, const bd_buffer *params, bd_sizes *sizes) {
     if (!aligned(params, 4) || params->bytes % 4 != 0) {
         return false;

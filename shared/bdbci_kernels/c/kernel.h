@@ -16,10 +16,18 @@
 
 /* One row a kernel; bdbci_core/kernel_ids.py repeats the numbers. */
 #define BD_KERNELS(ROW) \
-    ROW(1, noise)
+    ROW(1, noise)       \
+    ROW(2, bandpower)   \
+    ROW(3, walk)
 
 enum { BD_SPOILT = 1, BD_RESUME = 2 };
 enum { BD_BAD_PARAMS = -1, BD_BAD_BUFFER = -2 };
+
+/* What a decoder kernel writes for each block; kernel_ids.py explains the words. */
+enum { BD_NO_DECISION, BD_DECIDED, BD_NO_SIGNAL };
+typedef struct {
+    int32_t status, value, state, evidence;
+} bd_decision;
 
 typedef struct {
     size_t state_bytes, input_bytes, output_bytes;
@@ -35,6 +43,13 @@ typedef struct {
     void bd_##name##_step(const int32_t *params, void *state, const int16_t *input, void *output, \
                           int flags);
 BD_KERNELS(BD_DECLARE)
+
+static inline bool bd_within(int32_t value, int32_t least, int32_t most) {
+    return value >= least && value <= most;
+}
+
+/* Zeroes whole words. The device's module has no memset. */
+void bd_clear(void *words, size_t bytes);
 
 /* False if there is no such kernel or its parameters are malformed. */
 bool bd_measure(int kernel, const bd_buffer *params, bd_sizes *sizes);

@@ -9,8 +9,8 @@ enum { COUNT, SEED, SHIFT, WORDS };
 enum { MAX_COUNT = 65536 };
 
 bool bd_noise_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
-    if (words != WORDS || params[COUNT] < 1 || params[COUNT] > MAX_COUNT || params[SEED] == 0 ||
-        params[SHIFT] < 0 || params[SHIFT] > 15) {
+    if (words != WORDS || !bd_within(params[COUNT], 1, MAX_COUNT) || params[SEED] == 0 ||
+        !bd_within(params[SHIFT], 0, 15)) {
         return false;
     }
     sizes->state_bytes = sizeof(uint32_t);

@@ -1,0 +1,47 @@
+import argparse
+
+from bdbci.cli import reading, values
+from bdbci.cli.outcome import Outcome
+from bdbci.evaluation import DEFAULT_MAX_LAG_S, ENGINES, evaluate
+from bdbci.files import check_writable
+from bdbci.model import load_model
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="REC", help="a recording with the model's channels")
+    parser.add_argument("--model", required=True, metavar="M", help="a file from `bdbci train`")
+    parser.add_argument(
+        "--engine", choices=ENGINES, default="fixed", help="fixed (default) is the device's"
+    )
+    reading.add_span_arguments(parser)
+    parser.add_argument(
+        "--max-lag",
+        type=values.non_negative,
+        default=DEFAULT_MAX_LAG_S,
+        metavar="S",
+        help="the longest lag to try (default: %(default)g s)",
+    )
+    parser.add_argument("--trace", metavar="T.csv", help="write every decision to this file")
+    reading.add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    if args.trace:
+        check_writable(args.trace, inputs=[args.recording, args.model])
+    model = load_model(args.model)
+    result = evaluate(
+        reading.open_from_arguments(args.recording, args),
+        model,
+        engine=args.engine,
+        start_s=args.start,
+        stop_s=args.stop,
+        max_lag_s=args.max_lag,
+    )
+    if args.trace:
+        result.trace.write_csv(args.trace)
+    decisions = len(result.trace.time_s)
+    text = f"{decisions} decisions by the {args.engine} engine"
+    if result.rho is not None:
+        text = f"rho {result.rho:.3f} at a lag of {result.lag_s:.2f} s, from {text}"
+    data = {"rho": result.rho, "lag_s": result.lag_s, "decisions": decisions, "engine": args.engine}
+    return Outcome(data, text, result.warnings)

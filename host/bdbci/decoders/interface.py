@@ -1,0 +1,54 @@
+"""What training, evaluation and the model file ask of a decoder."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbci.dataset import Dataset
+from bdbci.frontend import Frontend
+from bdbci.scoring import Score
+
+Band = tuple[float, float]
+Arrays = Mapping[str, NDArray[Any]]
+# Takes microvolts [block, frame, channel] and flags; gives a kernel's words [block, word], unrounded.
+FloatEngine = Callable[[NDArray[np.float64], int], NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's choices; the decoder makes the others."""
+
+    paper: bool = False
+    bands_hz: tuple[Band, ...] | None = None
+
+
+class FloatModel(Protocol):
+    def to_arrays(self) -> Arrays:
+        """For the model file."""
+
+    def quantise(self, frontend: Frontend) -> bytes:
+        """The kernel's parameters."""
+
+    def engine(self, frontend: Frontend) -> FloatEngine:
+        """The kernel's counterpart in float64, at rest."""
+
+
+class Fit(NamedTuple):
+    model: FloatModel
+    channels: list[int]  # those of the dataset that the model uses
+    cross_validated: Score
+    chosen: dict[str, Any]  # settings to show and record, as JSON
+
+
+class Decoder(Protocol):
+    KERNEL: int
+
+    def timing(self, rate_hz: float, request: Request) -> tuple[float, int]:
+        """The device's rate and block length for recordings of this rate; may refuse."""
+
+    def fit(self, dataset: Dataset, request: Request) -> Fit: ...
+
+    def from_arrays(self, arrays: Arrays) -> FloatModel: ...

@@ -1,0 +1,152 @@
+"""The walking decoder in float64, and its translation into the words of c/walk.c."""
+
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from bdbci.decoders.bandpower import BandPower, FloatBandPower
+from bdbci.decoders.interface import Arrays, FloatEngine
+from bdbci.decoders.walk.control import Control, forward_filter, state_machine
+from bdbci.decoders.walk.cpca import Floats, Subspaces
+from bdbci.decoders.walk.features import Window, clean_rows, span_of, window_features
+from bdbci.errors import BdbciError
+from bdbci.frontend import Frontend
+from bdbci.kernel import to_params
+from bdbci_core import kernel_ids
+
+_ODDS_ONE = 1 << 12
+_LOG2_ONE = 1 << 10
+_MAX_WEIGHT = 32767
+_TYPICAL_FEATURE_BITS = 16  # leaves linear power 15 bits of headroom
+
+
+@dataclass(frozen=True)
+class WalkModel:
+    band_power: BandPower
+    windows: tuple[Window, ...]
+    every: int  # blocks from one decision to the next
+    logarithmic: bool
+    subspaces: Subspaces
+    control: Control
+
+    def to_arrays(self) -> Arrays:
+        matrix = self.band_power.matrix
+        return {
+            "bands_hz": np.array(self.band_power.bands_hz, float),
+            "notches_hz": np.array(self.band_power.notches_hz, float),
+            "common_average": np.array(self.band_power.common_average),
+            "matrix": np.empty((0, 0)) if matrix is None else matrix,
+            "windows": np.array(self.windows),
+            "every": np.array(self.every),
+            "logarithmic": np.array(self.logarithmic),
+            "control": np.array(astuple(self.control)),
+            **self.subspaces._asdict(),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "WalkModel":
+        return cls(
+            BandPower(
+                tuple((low, high) for low, high in arrays["bands_hz"].tolist()),
+                tuple(arrays["notches_hz"].tolist()),
+                bool(arrays["common_average"]),
+                arrays["matrix"] if arrays["matrix"].size else None,
+            ),
+            tuple((age, blocks) for age, blocks in arrays["windows"].tolist()),
+            int(arrays["every"]),
+            bool(arrays["logarithmic"]),
+            Subspaces(*(arrays[name] for name in Subspaces._fields)),
+            Control(*arrays["control"].tolist()),
+        )
+
+    def engine(self, frontend: Frontend) -> FloatEngine:
+        return _Engine(self, frontend).run
+
+    def quantise(self, frontend: Frontend) -> bytes:
+        front, unit_energy = self.band_power.quantise(frontend)
+        unit = np.concatenate([unit_energy.ravel() * blocks for _, blocks in self.windows])
+        centre, shifts = self.subspaces.centre, np.zeros(0, int)
+        # The kernel's feature is `slope` times the float one, plus a constant.
+        if self.logarithmic:
+            slope = np.full(len(centre), _LOG2_ONE / math.log(2))
+            fixed_centre = slope * (centre + np.log(unit))
+        else:
+            bits = np.log2(np.maximum(centre * unit, 1)).astype(int)
+            shifts = np.maximum(bits - _TYPICAL_FEATURE_BITS, 0)
+            slope = unit / 2.0**shifts
+            fixed_centre = slope * centre
+        headers, weights = zip(
+            *(
+                _quantise_subspace(row / slope, bias, fixed_centre)
+                for row, bias in zip(self.subspaces.weights, self.subspaces.bias, strict=True)
+            ),
+            strict=True,
+        )
+        return to_params(
+            [
+                *(len(front), len(self.windows), self.every, self.logarithmic),
+                round(self.control.stay * _ODDS_ONE),
+                round(self.control.move_above * kernel_ids.VALUE_ONE),
+                round(self.control.idle_below * kernel_ids.VALUE_ONE),
+                *np.ravel(headers),
+                *np.ravel(self.windows),
+                *front,
+                *np.transpose(weights).ravel(),
+                *shifts,
+            ]
+        )
+
+
+def _quantise_subspace(
+    weights: Floats, bias: float, centre: Floats
+) -> tuple[list[int], NDArray[np.int64]]:
+    largest = max(float(np.abs(weights).max()) * _ODDS_ONE, 1e-30)
+    shift = min(math.floor(math.log2(_MAX_WEIGHT / largest)), 31)
+    if shift < 0:
+        raise BdbciError(
+            "the decoder rests on differences in power too small for the device's arithmetic. "
+            "Check that the recording is a real signal with noise in it."
+        )
+    one = _ODDS_ONE * 2.0**shift
+    rounded = np.rint(weights * one).astype(np.int64)
+    # The bias is worked out from the rounded weights, so that their error vanishes at the centre.
+    high, low = divmod(round(bias * one - float(rounded @ centre)), 1 << 32)
+    return [low - (low >> 31 << 32), high, shift], rounded
+
+
+class _Engine:
+    def __init__(self, model: WalkModel, frontend: Frontend) -> None:
+        channels = len(frontend.channels)
+        self._model, self._span = model, span_of(model.windows)
+        self._band_power = FloatBandPower(model.band_power, frontend.rate_hz, channels)
+        self._recent_power = np.ones((self._span, len(model.band_power.bands_hz), channels))
+        self._recent_spoilt = np.zeros(self._span, bool)
+        self._blocks = 0
+        self._odds, self._moving = -math.inf, False
+
+    def run(self, blocks_uv: Floats, flags: int) -> Floats:
+        model, span = self._model, self._span
+        power = np.concatenate([self._recent_power, self._band_power.run(blocks_uv)])
+        spoilt = np.append(self._recent_spoilt, [bool(flags & kernel_ids.SPOILT)] * len(blocks_uv))
+        self._recent_power, self._recent_spoilt = power[-span:], spoilt[-span:]
+        waited = self._blocks + np.arange(len(blocks_uv)) + 1 - span
+        self._blocks += len(blocks_uv)
+        due = (waited >= 0) & (waited % model.every == 0)
+        words = np.zeros((len(blocks_uv), kernel_ids.DECISION_WORDS))
+        if not due.any():
+            return words
+
+        features = window_features(power, model.windows, model.logarithmic)[span:][due]
+        usable = clean_rows(spoilt, span)[span:][due]
+        evidence = model.subspaces.evidence(features)
+        odds = forward_filter(evidence, usable, model.control.stay, self._odds)
+        states = state_machine(odds, model.control, self._moving)
+        self._odds, self._moving = float(odds[-1]), bool(states[-1])
+        words[due, kernel_ids.STATUS] = np.where(usable, kernel_ids.DECIDED, kernel_ids.NO_SIGNAL)
+        words[due, kernel_ids.VALUE] = expit(odds) * kernel_ids.VALUE_ONE
+        words[due, kernel_ids.STATE] = states
+        words[due, kernel_ids.EVIDENCE] = evidence * usable * _ODDS_ONE
+        return words

@@ -1,0 +1,111 @@
+"""Running a model over a recording on the host, and scoring it."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bdbci.errors import BdbciError
+from bdbci.feed import FULL_SCALE, Feed
+from bdbci.files import PathLike
+from bdbci.model import Model, load_model
+from bdbci.progress import progress_bar
+from bdbci.recordings import Recording, open_recording
+from bdbci.recordings.recording import plain_name
+from bdbci.scoring import score_trace
+from bdbci.trace import Trace
+from bdbci_core.kernel_ids import DECISION_WORDS
+
+ENGINES = ("fixed", "float")
+DEFAULT_MAX_LAG_S = 5.0
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    rho: float | None  # None if the labels do not have both classes
+    lag_s: float | None
+    trace: Trace
+    warnings: tuple[str, ...]
+
+
+def evaluate(
+    recording: Any,
+    model: Model | PathLike,
+    *,
+    engine: str = "fixed",
+    start_s: float = 0.0,
+    stop_s: float | None = None,
+    max_lag_s: float = DEFAULT_MAX_LAG_S,
+) -> Evaluation:
+    """Decode a file or an MNE Raw causally, from rest at `start_s`, and score it on its labels.
+
+    The fixed engine is the device's arithmetic; the float engine is the model before quantising.
+    """
+    if engine not in ENGINES:
+        raise BdbciError(f"there is no engine '{engine}'. The engines are: {', '.join(ENGINES)}.")
+    if not 0 <= max_lag_s < math.inf:
+        raise BdbciError(f"the longest lag is {max_lag_s} s; it must be 0 or more.")
+    model = model if isinstance(model, Model) else load_model(model)
+    opened: Recording = open_recording(recording)
+    feed = Feed(opened, model.frontend, start_s, stop_s)
+    _check_labels(opened, model)
+    trace = decode(model, feed, engine)
+    warnings = [*opened.warnings, *check_signal(trace, feed)]
+    end_s = feed.start_s + feed.n_blocks * feed.block_s
+    score = score_trace(trace, partial(model.classes.at, opened), feed.start_s, end_s, max_lag_s)
+    if score is None:
+        warnings.append("there is no rho: this stretch is not labelled with both IDLE and MOVE")
+        return Evaluation(None, None, trace, tuple(warnings))
+    if np.ptp(trace.state) == 0:
+        warnings.append("the decoded state never changes, so rho is given as 0")
+    return Evaluation(score.rho, score.lag_s, trace, tuple(warnings))
+
+
+def _check_labels(recording: Recording, model: Model) -> None:
+    """A recording with no labels can still be decoded; one with other labels is a mistake."""
+    present = sorted({label.name for label in recording.labels})
+    if present and not set(map(plain_name, present)) & set(map(plain_name, model.classes.move)):
+        raise BdbciError(
+            f"the model's MOVE label is {' or '.join(model.classes.move)}, but the labels of "
+            f"{recording.name} are: {', '.join(present)}. Use a recording labelled the same way."
+        )
+
+
+def decode(model: Model, feed: Feed, engine: str) -> Trace:
+    if engine == "fixed":
+        kernel = model.kernel()
+        runs: Any = (kernel.run(counts, flags) for counts, flags in feed.counts())
+    else:
+        run = model.float_model.engine(model.frontend)
+        limit_uv = FULL_SCALE * model.frontend.uv_per_count
+        runs = (run(uv.clip(-limit_uv, limit_uv), flags) for uv, flags in feed.microvolts())
+    words, at = np.zeros((feed.n_blocks, DECISION_WORDS)), 0
+    with progress_bar("decoding", feed.n_blocks) as bar:
+        for each in runs:
+            words[at : at + len(each)] = each
+            at += len(each)
+            bar.update(len(each))
+    return Trace.from_decisions(words, feed)
+
+
+def check_signal(trace: Trace, feed: Feed) -> list[str]:
+    """Refuse a trace with nothing decoded in it; otherwise say what was not decoded, and why."""
+    if not len(trace.time_s):
+        raise BdbciError(
+            f"{feed.n_blocks * feed.block_s:.1f} s of signal is shorter than the decoder's "
+            "window. Give a longer stretch."
+        )
+    if trace.has_signal.all():
+        return []
+    names = np.array(feed.frontend.channels)[feed.spoilt_by_channel > 0]
+    where = "every channel" if len(names) == len(feed.frontend.channels) else ", ".join(names)
+    cause = f"missing (NaN) or flat signal in {where or 'a channel'}"
+    if not trace.has_signal.any():
+        raise BdbciError(
+            f"no window of {feed.recording.name} can be decoded, because of {cause}. Check the "
+            "recording with `bdbci inspect`, or train a model without the faulty channels."
+        )
+    lost = np.count_nonzero(~trace.has_signal)
+    return [f"{lost} of {len(trace.time_s)} decisions are IDLE and unscored because of {cause}"]

@@ -1,0 +1,38 @@
+"""A decoder's decisions over time."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbci.files import PathLike, replacing
+from bdbci_core import kernel_ids
+
+if TYPE_CHECKING:
+    from bdbci.feed import Feed
+
+
+@dataclass(frozen=True)
+class Trace:
+    time_s: NDArray[np.float64]  # when each decision could be known, in the recording's time
+    value: NDArray[np.float64]  # P(MOVE)
+    state: NDArray[np.int8]  # 0 IDLE, 1 MOVE
+    has_signal: NDArray[np.bool_]  # Where it is false, the value and the state are 0.
+
+    @classmethod
+    def from_decisions(cls, words: NDArray[np.number], feed: "Feed") -> "Trace":
+        """From a decoder kernel's output for every block of `feed`, as [block, word]."""
+        blocks = np.flatnonzero(words[:, kernel_ids.STATUS] != kernel_ids.NO_DECISION)
+        return cls(
+            time_s=feed.end_times_s(blocks),
+            value=(words[blocks, kernel_ids.VALUE] / kernel_ids.VALUE_ONE).astype(np.float64),
+            state=words[blocks, kernel_ids.STATE].astype(np.int8),
+            has_signal=words[blocks, kernel_ids.STATUS] == kernel_ids.DECIDED,
+        )
+
+    def write_csv(self, path: PathLike) -> None:
+        # Six decimals tell all 32769 fixed-point values apart.
+        rows = np.column_stack([self.time_s, self.value, self.state])
+        with replacing(path) as scratch, scratch.open("w", newline="") as file:
+            np.savetxt(file, rows, "%.6f,%.6f,%d", header="time_s,value,state", comments="")

@@ -1,0 +1,67 @@
+"""Twin of c/walk.c, whose header explains the steps."""
+
+from bdbci_core.kernel_ids import DECIDED, NO_DECISION, NO_SIGNAL, RESUME, SPOILT
+from bdbci_core.twins import logistic
+from bdbci_core.twins.bandpower import Bandpower
+
+_MAX_ODDS = 1 << 28
+
+
+class Walk:
+    def __init__(self, params: "list[int]") -> None:
+        front_words, windows, self._every, logarithmic = params[:4]
+        self._stay, self._move_above, self._idle_below = params[4:7]
+        self._subspaces = (params[7:10], params[10:13])
+        self._windows = [(params[13 + 2 * i], params[14 + 2 * i]) for i in range(windows)]
+        self._span = max(age + blocks for age, blocks in self._windows)
+        rest = params[13 + 2 * windows :]
+        self._front = Bandpower(rest[:front_words])
+        features = (len(rest) - front_words) // (2 if logarithmic else 3)
+        self._weights = rest[front_words : front_words + 2 * features]
+        self._shifts = rest[front_words + 2 * features :]
+
+        self._energies: list[list[int]] = []  # newest first
+        self._blocks = 0
+        self._clean_blocks = self._span
+        self._moving = 0
+        self._odds: int | None = None
+
+    def step(self, block: "list[int]", flags: int = 0) -> "list[int]":
+        """The words status, value, state and evidence."""
+        self._blocks = 1 if flags & RESUME else self._blocks + 1
+        channels = self._front.channels
+        still = any(len(set(block[i::channels])) == 1 for i in range(channels))
+        self._clean_blocks = 0 if flags & SPOILT or still else self._clean_blocks + 1
+        self._energies = [self._front.step(block, flags)] + self._energies[: self._span - 1]
+        if self._blocks < self._span or (self._blocks - self._span) % self._every:
+            return [NO_DECISION, 0, self._moving, 0]
+        if self._clean_blocks < self._span:
+            self._moving, self._odds = 0, None
+            return [NO_SIGNAL, 0, 0, 0]
+
+        features = self._features()
+        evidence = max([self._evidence(features, subspace) for subspace in (0, 1)], key=abs)
+        prior = -self._stay if self._odds is None else logistic.predict(self._odds, self._stay)
+        self._odds = prior + evidence
+        value = logistic.probability(self._odds)
+        if value > self._move_above:
+            self._moving = 1
+        elif value < self._idle_below:
+            self._moving = 0
+        return [DECIDED, value, self._moving, evidence]
+
+    def _features(self) -> "list[int]":
+        sums = [
+            min(sum(over_time), (1 << 64) - 1)
+            for age, blocks in self._windows
+            for over_time in zip(*self._energies[age : age + blocks])
+        ]
+        if not self._shifts:
+            return [logistic.log2(energy) for energy in sums]
+        return [min(energy >> shift, (1 << 31) - 1) for energy, shift in zip(sums, self._shifts)]
+
+    def _evidence(self, features: "list[int]", subspace: int) -> int:
+        bias_low, bias_high, shift = self._subspaces[subspace]
+        total = (bias_high << 32) + (bias_low & 0xFFFFFFFF)
+        total += sum(w * feature for w, feature in zip(self._weights[subspace::2], features))
+        return max(-_MAX_ODDS, min(total >> shift, _MAX_ODDS - 1))

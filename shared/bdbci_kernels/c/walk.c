@@ -1,0 +1,229 @@
+/* The walking decoder: band power, two linear subspaces, smoothing and the IDLE/MOVE machine.
+ *
+ * Input: int16 [frames][channels]. Output: one bd_decision.
+ *
+ * 1. A window is the energy (bandpower.h) of `blocks` blocks that end `age` blocks ago, summed in
+ *    64 bits, saturating. A feature is its log2 in Q10, or the energy shifted right by the
+ *    feature's own count and saturated to 31 bits. Features are ordered [window][band][channel].
+ * 2. Each subspace's evidence is (bias + sum of weight x feature) >> shift, with 16-bit weights and
+ *    a 64-bit sum that cannot overflow, rounded down and saturated: log-odds as in logistic.h.
+ *    The subspace whose evidence is the larger in size decides; the first wins a tie.
+ * 3. If `stay` is not 0, the evidence updates a two-state forward filter, which starts at IDLE.
+ * 4. P(MOVE) above `move_above` enters MOVE, and below `idle_below` enters IDLE.
+ *
+ * A block in which a channel never changes counts as BD_SPOILT: a dead or railed input has no
+ * beta rhythm, and would otherwise look like the wish to move.
+ */
+#include "bandpower.h"
+#include "logistic.h"
+
+enum { MAX_WINDOWS = 8, MAX_SPAN = 64, MAX_WEIGHT = 32767, MAX_BIAS_HIGH = 1 << 28 };
+
+typedef struct {
+    int32_t age, blocks;
+} window;
+
+typedef struct {
+    int32_t bias_low, bias_high, shift;
+} subspace;
+
+/* The parameters are this, window[windows], the band power kernel's `front_words`, the weights as
+ * int32 [feature][subspace] and, unless `logarithmic`, one shift a feature. */
+typedef struct {
+    int32_t front_words, windows, every, logarithmic, stay, move_above, idle_below;
+    subspace subspaces[2];
+} walk_params;
+
+/* Followed by the band power kernel's state. */
+typedef struct {
+    int32_t newest;  /* the ring's slot that holds the last block */
+    int32_t filled;  /* blocks since the start or a pause, up to the span */
+    int32_t wait;    /* blocks until the next decision */
+    int32_t spoilt;  /* blocks until the last spoilt one has left every window */
+    int32_t moving;  /* the state machine */
+    int32_t tracked; /* whether `odds` holds a belief */
+    int32_t odds;
+    bd_energy ring[]; /* [span][band][channel] */
+} walk_state;
+
+static const window *windows_of(const walk_params *p) { return (const window *)(p + 1); }
+
+static const int32_t *front_of(const walk_params *p) {
+    return (const int32_t *)(windows_of(p) + p->windows);
+}
+
+static int32_t energies_of(const walk_params *p) {
+    const bd_bandpower *front = (const bd_bandpower *)front_of(p);
+    return front->bands * front->channels;
+}
+
+/* The blocks that the windows reach back over, or 0 if a window is malformed. */
+static int32_t span_of(const walk_params *p) {
+    int32_t span = 0;
+    for (const window *w = windows_of(p); w != windows_of(p) + p->windows; w++) {
+        if (!bd_within(w->age, 0, MAX_SPAN) || !bd_within(w->blocks, 1, MAX_SPAN - w->age)) {
+            return 0;
+        }
+        span = w->age + w->blocks > span ? w->age + w->blocks : span;
+    }
+    return span;
+}
+
+static bool header_is_valid(const walk_params *p) {
+    for (const subspace *s = p->subspaces; s != p->subspaces + 2; s++) {
+        if (!bd_within(s->shift, 0, 31) || !bd_within(s->bias_high, -MAX_BIAS_HIGH, MAX_BIAS_HIGH)) {
+            return false;
+        }
+    }
+    return bd_within(p->front_words, 1, 1 << 16) && bd_within(p->windows, 1, MAX_WINDOWS) &&
+           bd_within(p->every, 1, MAX_SPAN) && bd_within(p->logarithmic, 0, 1) &&
+           bd_within(p->stay, 0, 16 * BD_ODDS_ONE) &&
+           bd_within(p->move_above, 0, BD_PROBABILITY_ONE) &&
+           bd_within(p->idle_below, 1, p->move_above); /* At 0, MOVE could never end. */
+}
+
+bool bd_walk_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
+    const walk_params *p = (const walk_params *)params;
+    if (words * 4 < sizeof *p || !header_is_valid(p)) {
+        return false;
+    }
+    size_t before_weights = sizeof *p / 4 + (size_t)(2 * p->windows + p->front_words);
+    if (words < before_weights || !span_of(p) ||
+        !bd_bandpower_sizes(front_of(p), (size_t)p->front_words, sizes)) {
+        return false;
+    }
+    size_t features = (size_t)(p->windows * energies_of(p));
+    if (words != before_weights + features * (p->logarithmic ? 2 : 3)) {
+        return false;
+    }
+    const int32_t *word = params + before_weights, *shifts = word + 2 * features;
+    for (; word != params + words; word++) {
+        if (word < shifts ? !bd_within(*word, -MAX_WEIGHT, MAX_WEIGHT) : !bd_within(*word, 0, 63)) {
+            return false;
+        }
+    }
+    sizes->state_bytes += sizeof(walk_state) + (size_t)span_of(p) * sizes->output_bytes;
+    sizes->output_bytes = sizeof(bd_decision);
+    return true;
+}
+
+/* By halves: on a Cortex-M0 a 64-bit shift by a variable is a call to a compiler helper. */
+static uint64_t shift_right(uint64_t value, int32_t shift) {
+    uint32_t high = (uint32_t)(value >> 32), low = (uint32_t)value;
+    if (shift >= 32) {
+        return high >> (shift - 32);
+    }
+    return (uint64_t)(high >> shift) << 32 | (low >> shift | high << 1 << (31 - shift));
+}
+
+static int64_t weigh(uint32_t feature, int32_t weight) {
+    int64_t product = (int32_t)(feature & 0xffff) * weight;
+    return feature >> 16 ? product + (int64_t)((int32_t)(feature >> 16) * weight) * 65536 : product;
+}
+
+static int32_t to_odds(int64_t sum, int32_t shift) {
+    /* For a negative sum, ~(~sum >> shift) rounds down. */
+    uint64_t size = shift_right((uint64_t)(sum < 0 ? ~sum : sum), shift);
+    int32_t odds = size < BD_MAX_ODDS ? (int32_t)size : BD_MAX_ODDS - 1;
+    return sum < 0 ? ~odds : odds;
+}
+
+static uint64_t sum_window(const bd_energy *const *blocks, int32_t count, int32_t index) {
+    uint64_t total = 0;
+    for (const bd_energy *const *end = blocks + count; blocks != end; blocks++) {
+        uint64_t energy = (uint64_t)(*blocks)[index].high << 32 | (*blocks)[index].low;
+        total += energy;
+        if (total < energy) {
+            return UINT64_MAX;
+        }
+    }
+    return total;
+}
+
+static int32_t classify(const walk_params *p, const walk_state *state, int32_t span) {
+    const int32_t energies = energies_of(p);
+    const bd_energy *by_age[MAX_SPAN];
+    for (int32_t age = 0, slot = state->newest; age < span; age++) {
+        by_age[age] = state->ring + slot * energies;
+        slot = (slot ? slot : span) - 1;
+    }
+    const int32_t *weights = front_of(p) + p->front_words;
+    const int32_t *shifts = weights + 2 * p->windows * energies;
+    int64_t sums[2];
+    for (int i = 0; i < 2; i++) {
+        const subspace *s = p->subspaces + i;
+        sums[i] = (int64_t)((uint64_t)(uint32_t)s->bias_high << 32 | (uint32_t)s->bias_low);
+    }
+    for (const window *w = windows_of(p); w != windows_of(p) + p->windows; w++) {
+        for (int32_t index = 0; index < energies; index++) {
+            uint64_t energy = sum_window(by_age + w->age, w->blocks, index);
+            uint64_t wide = p->logarithmic ? bd_log2(energy) : shift_right(energy, *shifts++);
+            uint32_t feature = wide < INT32_MAX ? (uint32_t)wide : INT32_MAX;
+            sums[0] += weigh(feature, *weights++);
+            sums[1] += weigh(feature, *weights++);
+        }
+    }
+    int32_t first = to_odds(sums[0], p->subspaces[0].shift);
+    int32_t second = to_odds(sums[1], p->subspaces[1].shift);
+    return (second < 0 ? -second : second) > (first < 0 ? -first : first) ? second : first;
+}
+
+static void decide(const walk_params *p, walk_state *state, int32_t span, bd_decision *decision) {
+    if (state->spoilt) {
+        state->moving = state->tracked = 0;
+        decision->status = BD_NO_SIGNAL;
+        return;
+    }
+    decision->status = BD_DECIDED;
+    decision->evidence = classify(p, state, span);
+    /* With `stay` at 0 the prediction is 0, and the evidence stands alone. */
+    int32_t prior = state->tracked ? bd_predict(state->odds, p->stay) : -p->stay;
+    state->odds = prior + decision->evidence;
+    state->tracked = 1;
+    decision->value = bd_probability(state->odds);
+    if (decision->value > p->move_above) {
+        state->moving = 1;
+    } else if (decision->value < p->idle_below) {
+        state->moving = 0;
+    }
+}
+
+static bool any_channel_is_still(const bd_bandpower *front, const int16_t *input) {
+    const int32_t samples = front->frames * front->channels;
+    for (int32_t channel = 0; channel < front->channels; channel++) {
+        int32_t at = channel + front->channels;
+        while (at < samples && input[at] == input[channel]) {
+            at += front->channels;
+        }
+        if (at >= samples) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, void *output,
+                  int flags) {
+    const walk_params *p = (const walk_params *)params;
+    const int32_t span = span_of(p), energies = energies_of(p);
+    walk_state *state = memory;
+    bd_decision *decision = output;
+
+    if (flags & BD_RESUME) {
+        state->filled = state->wait = 0;
+    }
+    state->newest = state->newest + 1 < span ? state->newest + 1 : 0;
+    bd_bandpower_step(front_of(p), state->ring + span * energies, input,
+                      state->ring + state->newest * energies, flags);
+    state->filled += state->filled < span;
+    bool spoilt =
+        flags & BD_SPOILT || any_channel_is_still((const bd_bandpower *)front_of(p), input);
+    state->spoilt = spoilt ? span : state->spoilt - (state->spoilt > 0);
+
+    bd_clear(decision, sizeof *decision);
+    if (state->filled == span && state->wait-- == 0) {
+        state->wait = p->every - 1;
+        decide(p, state, span, decision);
+    }
+    decision->state = state->moving;
+}
