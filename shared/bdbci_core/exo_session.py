@@ -29,11 +29,11 @@ if TYPE_CHECKING:
     class PacketLink(Protocol):
         """Packets arrive whole and unaltered, or not at all. Neither call waits."""
 
-        def send(self, packet: bytearray, /) -> None:
-            """Queue a copy of `packet`, or drop it."""
+        def send(self, __packet: bytearray) -> None:
+            """Queue a copy of the packet, or drop it."""
 
-        def receive(self, buffer: bytearray, /) -> int:
-            """Copy one waiting packet into `buffer`; give its length, or 0 if none waits."""
+        def receive(self, __buffer: bytearray) -> int:
+            """Copy one waiting packet into the buffer; give its length, or 0 if none waits."""
 
 
 OLDEST_PACKET_US = const(80_000)

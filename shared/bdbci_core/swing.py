@@ -23,9 +23,11 @@ _TOE_OFF_FRACTION = 0.35
 _TOE_OFF_GRACE_S = 0.2
 # In a slow walk with no push-off, a fraction of the last swing's peak is believed.
 _WALKING_FRACTION = 0.1
-_WALKING_DEG = 10.0
-_WALKING_SWING_S = 0.45
-_WALKING_MEMORY_S = 6.0
+_WALKING_DEG = 18.0
+_WALKING_SWING_S = 0.6
+# Soon after a swing, a movement that is feeble beside it is a shuffle.
+_SHUFFLE_FRACTION = 0.15
+_LAST_SWING_MEMORY_S = 8.0
 # From standing, the leg must turn further than it does in a shift of weight.
 _STANDING_DPS = 10.0
 _STANDING_DEG = 5.0
@@ -42,9 +44,11 @@ _LANDED_QUIET_S = 0.2
 
 _STILL_WINDOW_S = 0.3
 _STILL_SMOOTHING_S = 0.05
-_STILL_RANGE_DPS = 4.0
+_STILL_WITHIN_DPS = 2.0  # or, for a noisy gyro, its jitter from sample to sample
+_NOISY_STILL_WITHIN_DPS = 8.0
 _LARGEST_BIAS_DPS = 25.0
 _BIAS_STEP_DPS = 2.0
+_BIAS_AT_START_S = 0.8  # longer than a sway dwells at one rate
 _BIAS_RELEARN_S = 5.0  # longer than any stance
 _LEAST_FLOOR_DPS = 1.5
 _UNMEASURED_FLOOR_DPS = 15.0
@@ -62,9 +66,10 @@ class _Baseline:
 
     def __init__(self) -> None:
         self.bias_dps = 0.0
-        self.floor_dps = _UNMEASURED_FLOOR_DPS
-        self._noise_dps = -1.0
-        self._smooth_dps = 0.0
+        self.floor_dps = _LARGEST_BIAS_DPS
+        self._noise_dps = -1.0  # not yet measured
+        self._needs_still_s = _BIAS_AT_START_S
+        self._smooth_dps = self._previous_dps = self._jitter_dps = 0.0
         self._still_s = 0.0
         self._restart()
 
@@ -72,7 +77,15 @@ class _Baseline:
         smooth = self._smooth_dps
         smooth += (rate_dps - smooth) * dt_s / (dt_s + _STILL_SMOOTHING_S)
         self._smooth_dps = smooth
-        if abs(smooth - self._centre_dps) > _STILL_RANGE_DPS / 2:
+        self._jitter_dps += (abs(rate_dps - self._previous_dps) - self._jitter_dps) / 16
+        self._previous_dps = rate_dps
+        moved_dps = abs(smooth - self._centre_dps)
+        if moved_dps > _STILL_WITHIN_DPS and moved_dps > min(
+            self._jitter_dps, _NOISY_STILL_WITHIN_DPS
+        ):
+            if self._noise_dps < 0 and abs(smooth) > _LARGEST_BIAS_DPS:  # already walking
+                self._needs_still_s = _BIAS_RELEARN_S
+                self.floor_dps = _UNMEASURED_FLOOR_DPS
             self._still_s = 0.0
             self._restart()
             return
@@ -98,12 +111,16 @@ class _Baseline:
         if abs(mean) > _LARGEST_BIAS_DPS:
             return
         # A shank in a slow stance turns steadily too, and must not be taken for a bias.
-        if abs(mean - self.bias_dps) < _BIAS_STEP_DPS and self._noise_dps >= 0:
+        agrees = abs(mean - self.bias_dps) < _BIAS_STEP_DPS
+        if agrees and self._noise_dps >= 0:
             self.bias_dps += (mean - self.bias_dps) / 8
             self._noise_dps += (noise_dps - self._noise_dps) / 8
-        elif self._noise_dps < 0 or self._still_s > _BIAS_RELEARN_S:
+        elif agrees or self._still_s > self._needs_still_s:
             self.bias_dps = mean
             self._noise_dps = noise_dps
+            self._needs_still_s = _BIAS_RELEARN_S
+        else:
+            return
         self.floor_dps = max(_LEAST_FLOOR_DPS, _FLOOR_SDS * self._noise_dps)
 
 
@@ -168,29 +185,30 @@ class _PushOff:
 
     def forget(self) -> None:
         self.angle_deg = 0.0
-        self._peak_dps = self._length_s = self._build_up_s = self._since_s = 0.0
+        self.peak_dps = self._length_s = self._build_up_s = self._since_s = 0.0
         self._pointed = False
 
     def update(self, forward_dps: float, dt_s: float) -> None:
         if forward_dps > -_PUSH_OFF_DPS:
             self._since_s += dt_s
-            if self._since_s > _PUSH_OFF_MEMORY_S:
+            self.angle_deg -= max(0.0, forward_dps) * dt_s  # so that a tremor does not add up
+            if self._since_s > _PUSH_OFF_MEMORY_S or self.angle_deg <= 0:
                 self.forget()
             return
         self._since_s = 0.0
         self._length_s += dt_s
         self.angle_deg -= forward_dps * dt_s
-        if -forward_dps > self._peak_dps:
-            self._peak_dps = -forward_dps
+        if -forward_dps > self.peak_dps:
+            self.peak_dps = -forward_dps
             self._build_up_s = self._length_s
             mean_dps = self.angle_deg / self._length_s
-            self._pointed = self._peak_dps > max(_TOE_OFF_DPS, _TOE_OFF_PEAK_OVER_MEAN * mean_dps)
+            self._pointed = self.peak_dps > max(_TOE_OFF_DPS, _TOE_OFF_PEAK_OVER_MEAN * mean_dps)
 
     def is_toe_off(self, forward_dps: float) -> bool:
         return (
             self._pointed
             and self.angle_deg >= _TOE_OFF_DEG
-            and -forward_dps < _TOE_OFF_FRACTION * self._peak_dps
+            and -forward_dps < _TOE_OFF_FRACTION * self.peak_dps
             and self._length_s + self._since_s < 1.5 * self._build_up_s
         )
 
@@ -209,8 +227,8 @@ class SwingDetector:
         self._push_off = _PushOff()
         self._previous_dps = self._forward_deg = self._peak_dps = 0.0
         self._swing_s = self._slow_s = self._quiet_s = self._landing_s = 0.0
-        self._walking_dps = self._walking_s = self._grace_s = 0.0
-        self._must_stop = False
+        self._last_peak_dps = self._since_swing_s = self._grace_s = 0.0
+        self._must_stop = self._slow_walk = False
 
     def update(self, rate_dps: float, dt_s: float) -> int:
         """Take a sample `dt_s` after the last one. Gives NOTHING, ONSET or END."""
@@ -228,7 +246,10 @@ class SwingDetector:
         self._previous_dps = forward_dps
         if self.swinging:
             return self._follow_swing(forward_dps, held_dps, dt_s)
-        self._walking_s -= dt_s
+        self._since_swing_s += dt_s
+        if self._since_swing_s > _LAST_SWING_MEMORY_S:
+            self._last_peak_dps = 0.0
+            self._slow_walk = False
         if self._must_stop or self._landing_s > 0:
             self._follow_landing(forward_dps, dt_s)
             return NOTHING
@@ -251,12 +272,13 @@ class SwingDetector:
             return True
         if held_dps <= self._baseline.floor_dps:
             return False
+        if self._slow_walk and held_dps > _WALKING_FRACTION * self._last_peak_dps:
+            return True
+        shuffle_dps = _SHUFFLE_FRACTION * self._last_peak_dps
         if self._push_off.angle_deg >= _PUSH_OFF_DEG:
-            return True
-        if self._walking_s > 0 and held_dps > self._walking_dps:
-            return True
+            return max(held_dps, self._push_off.peak_dps) > shuffle_dps
         needed_deg = _BRISK_DEG if held_dps > _BRISK_DPS else _STANDING_DEG
-        return held_dps > _STANDING_DPS and self._forward_deg >= needed_deg
+        return held_dps > max(_STANDING_DPS, shuffle_dps) and self._forward_deg >= needed_deg
 
     def _follow_swing(self, forward_dps: float, held_dps: float, dt_s: float) -> int:
         self._swing_s += dt_s
@@ -281,11 +303,11 @@ class SwingDetector:
         self.false_start = self._forward_deg < _SMALLEST_SWING_DEG
         if not self.false_start:
             self._landing_s = max(_LANDING_LEAST_S, _LANDING_FRACTION * self._swing_s)
-            self._quiet_s = 0.0
+            self._quiet_s = self._since_swing_s = 0.0
             pushed_off = self._push_off.angle_deg >= _PUSH_OFF_DEG
             slow_step = self._forward_deg >= _WALKING_DEG and self._swing_s >= _WALKING_SWING_S
-            self._walking_s = _WALKING_MEMORY_S if slow_step and not pushed_off else 0.0
-            self._walking_dps = _WALKING_FRACTION * self._peak_dps
+            self._slow_walk = slow_step and not pushed_off
+            self._last_peak_dps = self._peak_dps
         self._forward_deg = 0.0
         self._push_off.forget()
 

@@ -190,7 +190,8 @@ class RoomMicrophone:
         self._now_us = now_us
         self._rng = np.random.default_rng(seed)
 
-    def record(self, destination: "array[int]", length: int, /) -> int:
+    def record(self, destination: "array[int]", destination_length: int) -> int:
+        length = destination_length
         start_us = self._now_us()
         self.busy_until_us = start_us + length * 1_000_000 // self.sample_rate
         time_s = start_us / 1e6 + np.arange(length, dtype=np.float64) / self.sample_rate

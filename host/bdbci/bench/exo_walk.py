@@ -40,14 +40,21 @@ class ScriptedWalk:
         self.walker.enable()
 
     def run(self, duration_s: float, move: bool) -> None:
-        rig = self.rig
         for _ in range(round(duration_s * 1e6 / self._poll_every_us)):
-            rig.run_until(rig.time_us + self._poll_every_us)
-            events = self.walker.poll(rig.time_us + self._clock_offset_us & TICKS_MAX, move)
-            if events & walker.SWING_ENDED:
-                self._end_percept()
-            if events & walker.SWING_BEGAN:
-                self.percepts.append(Percept(self.walker.swing_leg, rig.time_us))
+            self.poll(move)
+
+    def poll(self, move: bool) -> int:
+        """Move time on by one polling period; gives the walker's events."""
+        self.rig.run_until(self.rig.time_us + self._poll_every_us)
+        events = self.walker.poll(self.brain_ticks_us(), move)
+        if events & walker.SWING_ENDED:
+            self._end_percept()
+        if events & walker.SWING_BEGAN:
+            self.percepts.append(Percept(self.walker.swing_leg, self.rig.time_us))
+        return events
+
+    def brain_ticks_us(self) -> int:
+        return (self.rig.time_us + self._clock_offset_us) & TICKS_MAX
 
     def _end_percept(self) -> None:
         if self.percepts and self.percepts[-1].end_us is None:

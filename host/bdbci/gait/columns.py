@@ -1,6 +1,7 @@
 """Finding a column whose name, and perhaps its unit, may be spread over several header rows."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,6 +69,10 @@ class Columns:
 
     def numbers(self, column: Column) -> NDArray[np.float64]:
         """NaN where a cell is empty."""
+        with suppress(ValueError):  # plain numbers, the usual case, are read far faster
+            values = np.array([row[column.index] for row in self.table.rows], dtype=np.float64)
+            if np.isfinite(values).all():
+                return values
         names = [f"#{index}" for index in range(len(self.table.columns))]
         names[column.index] = column.name or "1"
         return replace(self.table, columns=tuple(names)).numbers(

@@ -20,7 +20,8 @@ def find_swings(
 ) -> Swings:
     """With `sign` 0, a first pass finds how the gyro was mounted, as a commissioning walk does on
     the node. That one bit is all that the detector is told of later samples."""
-    steps_s = np.diff(time_s, prepend=time_s[0])
+    # Rounded, so that the unit in which times were written cannot tip a threshold.
+    steps_s = np.diff(time_s, prepend=time_s[0]).round(6)
     samples = list(zip(rate_dps.tolist(), steps_s.tolist(), strict=True))
     sign = sign or _mounting_sign(samples)
     detector = SwingDetector(sign or 1)
