@@ -40,7 +40,7 @@ def measure() -> Iterator[Figure]:
     matrix = np.eye(32) + np.random.default_rng(0).normal(0, 0.05, (32, 32))
     largest = _image(BandPower(default_bands(_FRONTEND.rate_hz), notches_hz, matrix=matrix), 10)
     detail = f"the largest default model: six bands, {len(notches_hz)} notches, whitening"
-    yield Figure("m0_load_largest", _load(largest), "cycle model", detail, at_most=1)
+    yield Figure("m0_load_default", _load(largest), "cycle model", detail, at_most=1)
 
     sizes_kb = range(32, 240)
     heap_kb = sizes_kb.start + bisect_left(sizes_kb, True, key=partial(_fits, largest))

@@ -19,7 +19,8 @@ from bdbci_core.kernel_ids import BANDPOWER
 from benchmarks.cycle_model import Core
 from benchmarks.figure import Figure
 
-Counts, Floats = NDArray[np.int16], NDArray[np.float64]
+Counts = NDArray[np.int16]
+Floats = NDArray[np.float64]
 
 _CMSIS = "cmsisdsp==1.10.3"
 _CMSIS_SHA256 = "307d32298faa7c58db912851027fce35f886fec7eb1a27c4b309ce1a97f47519"

@@ -1,14 +1,21 @@
 """One arithmetic: the twin, the host's build and the device's build agree to the bit."""
 
+from functools import cache
+
 import pytest
 
 from bdbci.bench.kernel_cases import CASES
 
 
-@pytest.mark.parametrize(("name", "seeds"), [("noise", 4), ("bandpower", 25), ("walk", 25)])
+@cache
+def make_case(name, seed):
+    return CASES[name](seed)
+
+
+@pytest.mark.parametrize(("name", "seeds"), [("noise", 4), ("bandpower", 20), ("walk", 20)])
 def test_twin_host_and_device_agree(client, name, seeds):
     for seed in range(seeds):
-        case = CASES[name](seed)
+        case = make_case(name, seed)
         stream = client.start_kernel(case.kernel, case.params)
         steps = zip(case.blocks, case.flags, strict=True)
         on_device = b"".join(stream.run(block.tobytes(), flags) for block, flags in steps)

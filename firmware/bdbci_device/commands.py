@@ -4,7 +4,8 @@ import struct
 
 from bdbci_core import protocol
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.runner import Runner
+from bdbci_core.runner import Runner, decoder_for
+from bdbci_device import heap
 from bdbci_device.errors import RefusalError
 from bdbci_device.live import Live
 from bdbci_device.loading import Upload
@@ -13,7 +14,7 @@ from bdbci_device.replay import Replay
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from bdbci_device.loading import Model
+    from bdbci_core.image import Image
     from bdbci_device.node import Node
 
     Reply = tuple[tuple[int, ...], bytes]  # fields, data
@@ -24,6 +25,14 @@ _IDLE = 1 << protocol.IDLE
 _LOADING = 1 << protocol.LOADING
 _REPLAYING = 1 << protocol.REPLAYING
 _ANY = const(0xFF)
+
+_ALLOCATE_MUCH = (
+    protocol.UPLOAD_BEGIN,
+    protocol.TEST_MODEL,
+    protocol.START_KERNEL,
+    protocol.START_LIVE,
+    protocol.START_REPLAY,
+)
 
 
 class Commands:
@@ -75,6 +84,8 @@ class Commands:
         if not states & 1 << node.state():
             reason = protocol.HAS_FAULT if node.fault else protocol.WRONG_STATE
             raise RefusalError(reason, node.fault_detail)
+        if request in _ALLOCATE_MUCH:
+            heap.collect()  # A buffer placed among garbage would split the free memory.
         self._data = memoryview(link.request)[request.data_at : length]
         values, data = handler(*struct.unpack_from(request.layout, link.request)[2:]) or ((), b"")
         link.answer(request.reply, values, data)
@@ -93,7 +104,7 @@ class Commands:
             node.state(),
             node.fault,
             int(node.model is not None),
-            int(node.model.image.model_id, 16) if node.model else 0,
+            int(node.model.model_id, 16) if node.model else 0,
             node.board.ticks_us(),
             node.link.damaged_frames,
             node.live.overruns if node.live else 0,
@@ -107,7 +118,7 @@ class Commands:
     def _read_model(self, offset: int) -> "Reply":
         data = self._model().data
         start = min(offset, len(data))
-        return (len(data),), bytes(memoryview(data)[start : start + len(self._node.link.reply)])
+        return (len(data),), bytes(data[start : start + len(self._node.link.reply)])
 
     def _upload_begin(self, length: int) -> None:
         self._node.upload = None  # Frees the last one's memory first.
@@ -138,12 +149,12 @@ class Commands:
         self._node.live = Live(self._node.board, self._node.link, self._model())
 
     def _start_replay(self) -> None:
-        self._node.replay = Replay(self._node.link, self._model().decoder)
+        self._node.replay = Replay(self._node.link, decoder_for(self._model()))
 
     def _bad_stream(self, flags: int) -> None:
         raise RefusalError(protocol.BAD_REQUEST, "the output would not fit in a reply")
 
-    def _model(self) -> "Model":
+    def _model(self) -> "Image":
         if self._node.model is None:
             raise RefusalError(protocol.NO_MODEL, "")
         return self._node.model

@@ -1,12 +1,19 @@
-"""Locking MicroPython's heap, so that an allocation raises MemoryError. CPython has no lock."""
+"""Control of MicroPython's heap. On CPython these do nothing."""
+
+from bdbci_core.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+lock: "Callable[[], object]"  # From now on, an allocation raises MemoryError.
+unlock: "Callable[[], object]"
+collect: "Callable[[], object]"
 
 try:
-    from micropython import heap_lock, heap_unlock
-except ImportError:
+    import gc
 
-    def heap_lock() -> int:
-        return 0
+    import micropython
 
-    heap_unlock = heap_lock
-
-__all__ = ["heap_lock", "heap_unlock"]
+    lock, unlock, collect = micropython.heap_lock, micropython.heap_unlock, gc.collect
+except (ImportError, AttributeError):  # Blinka gives CPython a `micropython` with no heap_lock.
+    lock = unlock = collect = lambda: None

@@ -5,15 +5,15 @@ from array import array
 
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.runner import DECISION_BYTES
+from bdbci_core.runner import DECISION_BYTES, decoder_for
 from bdbci_core.ticks import TICKS_MAX, ticks_diff
 from bdbci_device.errors import RefusalError
 from bdbci_kernels import copy, gather
 
 if TYPE_CHECKING:
+    from bdbci_core.image import Image
     from bdbci_device.board import Board
     from bdbci_device.link import Link
-    from bdbci_device.loading import Model
 
 _SILENT_AFTER_BLOCKS = const(3)
 
@@ -21,17 +21,15 @@ _SILENT_AFTER_BLOCKS = const(3)
 class Live:
     """Starts the amplifier; whoever drops this object stops it."""
 
-    def __init__(self, board: "Board", link: "Link", model: "Model") -> None:
-        image = model.image
+    def __init__(self, board: "Board", link: "Link", image: "Image") -> None:
         self._board = board
         self._link = link
-        self._decoder = model.decoder
+        self._decoder = decoder_for(image)
         self._inputs = image.inputs
         self._patience_us = _SILENT_AFTER_BLOCKS * image.block_frames * 10**9 // image.rate_mhz
         self._count = 0
         self.decision = array("i", [0] * kernel_ids.DECISION_WORDS)
         self.overruns = 0
-        self._decoder.reset()
         if image.nv_per_count != board.amplifier_nv_per_count:
             raise RefusalError(
                 protocol.WRONG_AMPLIFIER,

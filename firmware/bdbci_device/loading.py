@@ -2,17 +2,8 @@
 
 from bdbci_core import protocol
 from bdbci_core.image import MAX_IMAGE_BYTES, Image, ImageError
-from bdbci_core.runner import decoder_for, vector_checksum
+from bdbci_core.runner import vector_checksum
 from bdbci_device.errors import RefusalError
-
-
-class Model:
-    """An image with all the memory that running it will need. Raises ImageError."""
-
-    def __init__(self, data: bytearray) -> None:
-        self.data = data
-        self.image = Image(data)
-        self.decoder = decoder_for(self.image)
 
 
 class Upload:
@@ -23,7 +14,7 @@ class Upload:
             )
         self._data = bytearray(length)
         self._filled = 0
-        self._tested: Model | None = None
+        self._tested: Image | None = None
         self._checksum = 0
 
     def add(self, offset: int, data: memoryview) -> None:
@@ -44,14 +35,14 @@ class Upload:
         if seed == 0:
             raise RefusalError(protocol.BAD_REQUEST, "the seed is 0")
         try:
-            model = Model(self.contents())
+            image = Image(self.contents())
+            self._checksum = vector_checksum(image, seed)
         except ImageError as error:
             raise RefusalError(protocol.BAD_MODEL, str(error))
-        self._checksum = vector_checksum(model.image, model.decoder, seed)
-        self._tested = model
+        self._tested = image
         return self._checksum
 
-    def confirmed(self, checksum: int) -> Model:
+    def confirmed(self, checksum: int) -> Image:
         """The tested model, if the host made the same of the test vector."""
         if self._tested is None:
             raise RefusalError(protocol.BAD_REQUEST, "the upload has not been tested")

@@ -2,12 +2,12 @@
 
 from bdbci_core import protocol
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.image import ImageError
+from bdbci_core.image import Image, ImageError
+from bdbci_core.runner import check_decoder
+from bdbci_device import heap
 from bdbci_device.commands import Commands
 from bdbci_device.errors import FaultError
-from bdbci_device.heap import heap_lock, heap_unlock
 from bdbci_device.link import Link
-from bdbci_device.loading import Model
 from bdbci_device.store import Store
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Node:
         self.board = board
         self.link = Link(board)
         self.store = Store(board)
-        self.model: Model | None = None
+        self.model: Image | None = None
         self.upload: Upload | None = None
         self.replay: Replay | None = None
         self.live: Live | None = None
@@ -47,17 +47,17 @@ class Node:
         """Do what is due, without waiting. Gives the microseconds for which the board may sleep."""
         try:
             # A garbage collection would stall the loop, so any allocation here is made a fault.
-            heap_lock()
+            heap.lock()
             try:
                 busy = self._poll_steadily()
             finally:
-                heap_unlock()
+                heap.unlock()
+            if self._request_bytes:
+                length, self._request_bytes = self._request_bytes, 0
+                self._commands.answer(length)
         except Exception as error:
             self.latch_exception(error)
             busy = False
-        if self._request_bytes:
-            length, self._request_bytes = self._request_bytes, 0
-            self._commands.answer(length)
         return 0 if busy else _LONGEST_SLEEP_US
 
     def state(self) -> int:
@@ -90,14 +90,14 @@ class Node:
     def _load_model(self) -> None:
         data = self.store.load()
         try:
-            self.model = Model(data) if data else None
+            self.model = check_decoder(Image(data)) if data else None
         except ImageError as error:
             raise FaultError(protocol.FAULT_STORAGE, str(error))
 
     def _poll_steadily(self) -> bool:
         if self.live and not self.live.poll():
             self.latch(protocol.FAULT_AMPLIFIER, "the amplifier stopped sending")
-        length = self.link.receive()
+        length = self._request_bytes or self.link.receive()  # An exception may have left one.
         if length > 0:
             self._request_bytes = length
             streaming = self.link.in_session and self.link.request[0] == protocol.STREAM.code

@@ -15,7 +15,6 @@ class Replay:
         self._link = link
         self._runner = runner
         self._filled = 0
-        runner.reset()
 
     def stream(self, length: int) -> bool:
         """Answer a STREAM request without allocating; False, having done nothing, if it is bad.

@@ -46,7 +46,7 @@ class Store:
             raise FaultError(FAULT_STORAGE, "the stored model is damaged")
         return contents
 
-    def save(self, contents: bytearray) -> None:
+    def save(self, contents: "bytearray | memoryview") -> None:
         assert len(contents) <= CAPACITY_BYTES
         in_use, record = self._newest()
         slot = 1 - in_use
@@ -55,7 +55,7 @@ class Store:
             self._board.storage_erase(slot * _SLOT_SECTORS + sector)
         for start in range(0, len(contents), PAGE_BYTES):
             page = slot * _SLOT_PAGES + 1 + start // PAGE_BYTES
-            self._write(page, contents[start : start + PAGE_BYTES])
+            self._write(page, bytes(contents[start : start + PAGE_BYTES]))
         checksum = crc32(contents, 0)
         if self._read(slot, len(contents), None) == checksum:
             generation = record[2] + 1 if record else 1
@@ -91,6 +91,6 @@ class Store:
                 copy(into, start, self._page, 0, count)
         return checksum
 
-    def _write(self, page: int, data: "bytes | bytearray") -> None:
+    def _write(self, page: int, data: bytes) -> None:
         self._page[:] = data + b"\xff" * (PAGE_BYTES - len(data))
         self._board.storage_write(page, self._page)

@@ -44,7 +44,7 @@ class Image:
     """A checked image. `params` is a view of `data`, which must not change afterwards."""
 
     def __init__(self, data: "bytes | bytearray | memoryview") -> None:
-        view = memoryview(data)
+        self.data = view = memoryview(data)
         self.model_id = f"{_check_envelope(view):08x}"
         fields = struct.unpack_from(_HEADER, view)
         self.kernel: int = fields[2]
@@ -77,7 +77,7 @@ def _check_envelope(view: memoryview) -> int:
     if length != len(view):
         raise ImageError(f"the image should have {length} bytes, but has {len(view)}")
     _check_length(length)
-    checksum = crc32(view[: length - _CRC_BYTES], 0)
+    checksum: int = crc32(view[: length - _CRC_BYTES], 0)
     if checksum != struct.unpack_from("<I", view, length - _CRC_BYTES)[0]:
         raise ImageError("the image is damaged: its checksum does not match")
     return checksum

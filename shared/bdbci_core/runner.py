@@ -14,7 +14,7 @@ _TEST_VECTOR = ((4, 7), (1, 0))
 
 
 class Runner:
-    """Fill `block`, call `step`, read `output`. Raises ValueError for bad parameters."""
+    """A kernel at rest. Fill `block`, call `step`, read `output`. May raise ValueError."""
 
     def __init__(self, kernel: int, params: "bytearray | memoryview", room_bytes: int = 0) -> None:
         state_bytes, input_bytes, self.output_bytes = bdbci_kernels.sizes(kernel, params)
@@ -26,15 +26,12 @@ class Runner:
         self.block = memoryview(self.room)[:input_bytes]
         self.output = bytearray(self.output_bytes)
 
-    def reset(self) -> None:
-        bdbci_kernels.clear(self._state)
-
     def step(self, flags: int) -> None:
         bdbci_kernels.run(self._kernel, self._params, self._state, self.block, self.output, flags)
 
 
-def decoder_for(image: Image) -> Runner:
-    """The image's decoder. Its `room` holds a block of all the amplifier's inputs."""
+def check_decoder(image: Image) -> Image:
+    """Give the image back if its kernel is a decoder of its blocks, or raise ImageError."""
     try:
         _, input_bytes, output_bytes = bdbci_kernels.sizes(image.kernel, image.params)
     except ValueError:
@@ -44,16 +41,22 @@ def decoder_for(image: Image) -> Runner:
             f"kernel {image.kernel} does not turn {image.block_frames} frames "
             f"of {image.channels} channels into a decision"
         )
+    return image
+
+
+def decoder_for(image: Image) -> Runner:
+    """The image's decoder. Its `room` holds a block of all the amplifier's inputs."""
+    check_decoder(image)
     return Runner(image.kernel, image.params, 2 * image.block_frames * AMPLIFIER_INPUTS)
 
 
-def vector_checksum(image: Image, decoder: Runner, seed: int) -> int:
-    """The CRC-32 of all that a decoder makes of the noise from a non-zero 32-bit seed."""
+def vector_checksum(image: Image, seed: int) -> int:
+    """The CRC-32 of all that the decoder makes of the noise from a non-zero 32-bit seed."""
+    decoder = decoder_for(image)
     samples = image.block_frames * image.channels
     noise_state = bytearray(4)
     no_input = decoder.block[:0]
     checksum = 0
-    decoder.reset()
     for seconds, shift in _TEST_VECTOR:
         params = bytearray(struct.pack("<III", samples, seed, shift))
         for _ in range(seconds * image.rate_mhz // (1000 * image.block_frames) + 1):

@@ -5,7 +5,7 @@ from zlib import crc32
 
 from bdbci_kernels._native import ffi, lib
 
-__all__ = ["clear", "copy", "crc32", "deframe", "frame", "gather", "run", "sizes"]
+__all__ = ["copy", "crc32", "deframe", "frame", "gather", "run", "sizes"]
 
 _BAD_PARAMS = "bad kernel parameters"
 
@@ -49,11 +49,6 @@ def copy(target: Any, at: int, source: Any, start: int, count: int) -> None:
     """`target[at : at + count] = source[start : start + count]`, in bytes."""
     written, read = _describe(target, writable=True), _describe(source, writable=False)
     _checked(lib.bd_copy(written, at, read, start, count))
-
-
-def clear(buffer: Any) -> None:
-    """Fill a buffer with zeros."""
-    lib.bd_zero(_describe(buffer, writable=True))
 
 
 def gather(frames: Any, inputs: Any) -> None:

@@ -20,7 +20,6 @@ builder.cdef("""
                    const bd_buffer *packet);
     int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start,
                 size_t count);
-    int bd_zero(const bd_buffer *buffer);
     int bd_gather(const bd_buffer *frames, const bd_buffer *inputs);
     #define BD_BAD_PARAMS ...
     #define BD_BAD_BUFFER ...

@@ -73,12 +73,10 @@ def test_gathering_equals_its_twin(order, channels, frames):
     assert list(samples[: len(expected)]) == expected
 
 
-def test_copy_and_clear():
+def test_copy():
     target = bytearray(b"......")
     bdbci_kernels.copy(target, 2, b"abcde", 1, 4)
     assert target == b"..bcde"
-    bdbci_kernels.clear(memoryview(target)[1:4])
-    assert target == b".\0\0\0de"
 
 
 @pytest.mark.parametrize(

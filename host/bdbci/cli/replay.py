@@ -23,10 +23,9 @@ def run(args: argparse.Namespace) -> Outcome:
         check_writable(args.trace, [args.recording])
     recording = open_from_arguments(args.recording, args)
     with connect(args.port) as client:
-        trace = replay(client, recording, args.start, args.stop)
-        model_id = client.status().model_id
+        trace, model_id, warnings = replay(client, recording, args.start, args.stop)
     if args.trace:
         trace.write_csv(args.trace)
     decisions = len(trace.time_s)
     text = f"The device made {decisions} decisions with model {model_id}."
-    return Outcome({"model_id": model_id, "decisions": decisions}, text, recording.warnings)
+    return Outcome({"model_id": model_id, "decisions": decisions}, text, warnings)

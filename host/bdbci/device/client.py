@@ -13,7 +13,7 @@ from bdbci.errors import BdbciError
 from bdbci_core import protocol
 from bdbci_core.image import Image, ImageError
 from bdbci_core.kernel_ids import RESUME
-from bdbci_core.runner import decoder_for, vector_checksum
+from bdbci_core.runner import vector_checksum
 
 
 class Status(NamedTuple):
@@ -71,7 +71,7 @@ class Client:
         seed = secrets.randbits(32) or 1
         try:
             image = Image(data)
-            expected = vector_checksum(image, decoder_for(image), seed)
+            expected = vector_checksum(image, seed)
         except ImageError as error:
             raise BdbciError(f"{error}. Nothing was sent. Train the model again.") from error
         self.upload(data)

@@ -17,14 +17,6 @@ int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t 
     return 0;
 }
 
-int bd_zero(const bd_buffer *buffer) {
-    uint8_t *bytes = buffer->data;
-    for (size_t i = buffer->bytes; i > 0; i--) {
-        bytes[i - 1] = 0;
-    }
-    return 0;
-}
-
 int bd_gather(const bd_buffer *frames, const bd_buffer *inputs) {
     const uint8_t *wired = inputs->data;
     const size_t channels = inputs->bytes;

@@ -11,7 +11,6 @@ static mp_obj_t crc32(mp_obj_t data, mp_obj_t crc);
 static mp_obj_t frame(mp_obj_t packet, mp_obj_t count, mp_obj_t framed);
 static mp_obj_t deframe(size_t n_args, const mp_obj_t *args);
 static mp_obj_t copy(size_t n_args, const mp_obj_t *args);
-static mp_obj_t clear(mp_obj_t buffer);
 static mp_obj_t gather(mp_obj_t frames, mp_obj_t inputs);
 
 static MP_DEFINE_CONST_FUN_OBJ_2(sizes_obj, sizes);
@@ -20,7 +19,6 @@ static MP_DEFINE_CONST_FUN_OBJ_2(crc32_obj, crc32);
 static MP_DEFINE_CONST_FUN_OBJ_3(frame_obj, frame);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(deframe_obj, 4, 4, deframe);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(copy_obj, 5, 5, copy);
-static MP_DEFINE_CONST_FUN_OBJ_1(clear_obj, clear);
 static MP_DEFINE_CONST_FUN_OBJ_2(gather_obj, gather);
 
 /* The linker needs this within the module's first 2 KB, so this file is linked first. */
@@ -32,7 +30,6 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *a
     mp_store_global(MP_QSTR_frame, MP_OBJ_FROM_PTR(&frame_obj));
     mp_store_global(MP_QSTR_deframe, MP_OBJ_FROM_PTR(&deframe_obj));
     mp_store_global(MP_QSTR_copy, MP_OBJ_FROM_PTR(&copy_obj));
-    mp_store_global(MP_QSTR_clear, MP_OBJ_FROM_PTR(&clear_obj));
     mp_store_global(MP_QSTR_gather, MP_OBJ_FROM_PTR(&gather_obj));
     MP_DYNRUNTIME_INIT_EXIT
 }
@@ -108,12 +105,6 @@ static mp_obj_t copy(size_t n_args, const mp_obj_t *args) {
     const bd_buffer to = describe(args[0], MP_BUFFER_RW), from = describe(args[2], MP_BUFFER_READ);
     checked(bd_copy(&to, mp_obj_get_int(args[1]), &from, mp_obj_get_int(args[3]),
                     mp_obj_get_int(args[4])));
-    return mp_const_none;
-}
-
-static mp_obj_t clear(mp_obj_t buffer) {
-    const bd_buffer bytes = describe(buffer, MP_BUFFER_RW);
-    bd_zero(&bytes);
     return mp_const_none;
 }
 
