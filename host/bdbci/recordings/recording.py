@@ -1,5 +1,7 @@
 """A recording, whatever file it came from."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +13,8 @@ from bdbci.errors import BdbciError
 
 
 class Label(NamedTuple):
+    """A named stretch of time. A marker, which has no length, stops where it starts."""
+
     name: str
     start_s: float
     stop_s: float
@@ -18,7 +22,8 @@ class Label(NamedTuple):
 
 def plain_name(name: str) -> str:
     """A channel or label name without the differences that do not matter."""
-    return "".join(name.split()).rstrip(".").casefold()
+    visible = re.sub(r"[\s\u200b\ufeff]", "", unicodedata.normalize("NFKC", name))
+    return visible.rstrip(".").casefold()
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,17 @@ class Recording:
     positions_mm: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
     mains_hz: float | None = None
     warnings: tuple[str, ...] = ()
+    file_format: str = ""
+    # The unit in which `read` gives each channel: "uV" for a voltage, "" if it is not known.
+    units: tuple[str, ...] = ()
+    bad_channels: tuple[int, ...] = ()
+    gaps: tuple[tuple[float, float], ...] = ()  # start and stop, in seconds
+    # The words behind the numbers that `read` gives for a column of text.
+    words: Mapping[float, str] = field(default_factory=dict)
+    # Labels made from channels on demand, kept because each costs a pass through the file.
+    made_labels: dict[str, list[Label]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @property
     def duration_s(self) -> float:
@@ -48,6 +64,13 @@ class Recording:
             return list(self.brain_channels)
         index = {plain_name(name): i for i, name in enumerate(self.channels)}
         missing = [name for name in names if plain_name(name) not in index]
+        for name in missing:
+            twins = [each for each in self.channels if _is_twin(each, name)]
+            if twins:
+                raise BdbciError(
+                    f"{self.name} has {len(twins)} channels named {name}. "
+                    f"Name one of: {', '.join(twins)}."
+                )
         if missing:
             raise BdbciError(
                 f"{self.name} has no channel {', '.join(missing)}. "
@@ -67,3 +90,8 @@ class Recording:
                 f"runs from 0 to {self.duration_s:g} s. Change --start or --stop."
             )
         return first, end
+
+
+def _is_twin(channel: str, name: str) -> bool:
+    stem, mark, number = channel.rpartition("#")
+    return bool(mark) and number.isdigit() and plain_name(stem) == plain_name(name)

@@ -1,0 +1,1 @@
+"""One module a format. Each has `read(path, options)`, which gives a `Source`."""

@@ -1,0 +1,230 @@
+"""Finding the signal, rate, unit, names and labels among a file's variables."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bdbci.errors import BdbciError
+from bdbci.recordings import limits
+from bdbci.recordings.formats import bci2000
+from bdbci.recordings.formats.clock_column import is_time, timeline_from_times
+from bdbci.recordings.formats.fif import take_breaks
+from bdbci.recordings.formats.variables import Array, Variables, in_memory
+from bdbci.recordings.labels import Words, code_name
+from bdbci.recordings.naming import kind_by_name, some
+from bdbci.recordings.options import Options
+from bdbci.recordings.recording import Label
+from bdbci.recordings.source import Channel, Kind, Source, joined
+from bdbci.recordings.stamps import column_of
+from bdbci.recordings.timeline import Timeline
+from bdbci.recordings.units import microvolts_per, split_unit
+
+_BRAIN = re.compile(r"ecog|eeg|lfp|neural|brain|spike")
+_GENERAL = re.compile(r"signal|data|raw|^sig$|^x$|^cnt$|^trial$|^samples$|^values$")
+_RATES = (
+    "fs", "srate", "sfreq", "fsample", "samplingrate", "samplerate", "samplingfrequency",
+    "samplingfreq", "samplefreq", "sampfreq", "samprate", "sr", "rate",
+)  # fmt: skip
+_NAMES = (
+    "chnames", "channelnames", "channames", "channels", "channellabels", "chanlabels", "chlabels",
+    "labels", "label", "clab", "electrodes", "chans", "names",
+)  # fmt: skip
+_UNITS = ("units", "unit", "chanunit", "channelunits", "signalunits", "dataunits")
+_MAX_SIDE_CHANNELS = 32
+_FEWEST_SAMPLES = 8
+
+
+def _leaf(path: str) -> str:
+    return re.sub(r"\(\d+\)$", "", path.rpartition(".")[2])
+
+
+def _key(path: str) -> str:
+    return re.sub(r"[\W_]|hz$", "", _leaf(path).lower())
+
+
+class _Neighbours:
+    """A file's variables, those in the signal's own struct first."""
+
+    def __init__(self, variables: Variables, signal: str) -> None:
+        parent = signal.split(".")[:-1]
+
+        def distance(path: str) -> tuple[int, int]:
+            pairs = zip(parent, path.split(".")[:-1], strict=False)
+            return -int(np.cumprod([a == b for a, b in pairs]).sum()), path.count(".")
+
+        self.all = {path: variables[path] for path in sorted(variables, key=distance)}
+        self.prefix = "".join(f"{part}." for part in parent)
+
+    def numbers(self, keys: Sequence[str], sizes: Sequence[int]) -> tuple[str, list[float]]:
+        for path, value in self.all.items():
+            if _key(path) in keys and isinstance(value, Array) and value.size in sizes:
+                return path, value.values().tolist()
+        return "", []
+
+    def texts(self, keys: Sequence[str], sizes: Sequence[int]) -> list[str]:
+        for path, value in self.all.items():
+            if _key(path) in keys and isinstance(value, list) and len(value) in sizes:
+                return value
+        return []
+
+    def listed(self, path: str) -> list[str]:
+        """A variable of the signal's own struct, as text."""
+        value = self.all.get(self.prefix + path, [])
+        if isinstance(value, list):
+            return value
+        limits.check_labels(value.size)
+        return [code_name(number) for number in value.values().tolist()]
+
+
+def interpret(variables: Variables, file_format: str, options: Options) -> Source:
+    notes: list[str] = []
+    paths = _choose_signal(variables, options, notes)
+    near = _Neighbours(variables, paths[0])
+    signal = [each for path in paths if isinstance(each := variables[path], Array)]
+    length, width = signal[0].length, sum(each.width for each in signal)
+    _check_shape(paths[0], signal[0], near, notes)
+    names = near.texts(_NAMES, [width]) or [f"ch{number + 1}" for number in range(width)]
+    channels = [Channel(name) for name in (map(_leaf, paths) if len(paths) > 1 else names)]
+    parts = [(each.width, each.reader()) for each in signal]
+    source = Source(file_format, channels, joined(parts), _timeline(near, length, options, notes))
+    source.notes, source.untyped = notes, True
+    _calibrate(paths[0], source, near, options)
+    words = Words()
+    for path, value in near.all.items():
+        if isinstance(value, list) and len(value) == length:
+            value = in_memory([words.code(text) for text in value])
+        beside = isinstance(value, Array) and value.length == length and path not in paths
+        if (
+            isinstance(value, Array)
+            and beside
+            and value.width <= _MAX_SIDE_CHANNELS
+            and not is_time(_leaf(path))
+        ):
+            channels += _side_channels(path, value.width, isinstance(near.all[path], list))
+            parts.append((value.width, value.reader()))
+    source.read, source.words = joined(parts), words.by_code
+    take_breaks(source, _eeglab_events(near, source.timeline))
+    return source
+
+
+def _tier(path: str, array: Array) -> int:
+    """How likely a variable is to be the signal; 0 is likeliest."""
+    leaf = _leaf(path).lower()
+    if is_time(leaf) or kind_by_name(leaf) is not Kind.BRAIN or "states." in path:
+        return 3
+    if _BRAIN.search(leaf) or _GENERAL.search(leaf):
+        return 0
+    return 1 if array.width > 1 else 2
+
+
+def _choose_signal(variables: Variables, options: Options, notes: list[str]) -> list[str]:
+    """The signal's variable; or several, if each channel has its own."""
+    arrays = {p: v for p, v in variables.items() if isinstance(v, Array) and v.size > 1}
+    longest = max((array.length for array in arrays.values()), default=0)
+    if longest < _FEWEST_SAMPLES:
+        raise BdbciError(
+            f"it holds no array of samples. Its readable variables are: "
+            f"{some(list(variables), 20) or 'none'}. Save the signal as a plain matrix of numbers."
+        )
+    ranks = {p: (100 * a.length < longest, _tier(p, a)) for p, a in arrays.items()}
+    paths = sorted(arrays, key=lambda path: (ranks[path], -arrays[path].size))
+    best = [path for path in paths if ranks[path] == ranks[paths[0]]]
+    if options.stream is None and len(best) > 1:
+        if all(arrays[path].size == arrays[path].length == arrays[best[0]].size for path in best):
+            return best
+        if all(re.fullmatch(r".*trials?\(\d+\)", path) for path in best):
+            raise BdbciError(
+                f"it is cut into {len(best)} trials. Save the continuous signal, or read one trial "
+                f"with --variable '{best[0]}'."
+            )
+    return [paths[options.choose_stream(paths, range(len(best)), notes)]]
+
+
+def _check_shape(path: str, array: Array, near: _Neighbours, notes: list[str]) -> None:
+    shape = " x ".join(map(str, array.shape))
+    if sum(size > 1 for size in array.shape) > 2:
+        raise BdbciError(
+            f"'{path}' is {shape}, but a signal has only channels and samples. "
+            "Save the continuous signal, or name another with --variable."
+        )
+    limits.check_size(array.width, array.length)
+    if array.length < 4 * array.width and not near.texts(_NAMES, [array.width]):
+        notes.append(f"'{path}' is {shape}; its longer side, or else its first, was taken as time.")
+
+
+def _timeline(near: _Neighbours, length: int, options: Options, notes: list[str]) -> Timeline:
+    path, stated = near.numbers(_RATES, [1])
+    written = near.listed("parameters.SamplingRate.Value") or near.texts(_RATES, [1])
+    rate_hz = stated[0] if stated else bci2000.parse_rate_hz("".join(written))
+    if rate_hz and options.rate_hz and rate_hz != options.rate_hz:
+        notes.append(
+            f"its '{path or 'rate'}' is {rate_hz:g}, but --rate {options.rate_hz:g} was used."
+        )
+    rate_hz = options.rate_hz or rate_hz
+    for path, value in near.all.items():
+        if (
+            is_time(_leaf(path))
+            and isinstance(value, Array)
+            and value.size == value.length == length
+        ):
+            times = column_of(value.reader(), 0)
+            return timeline_from_times(_leaf(path), times, length, rate_hz, options, notes)
+    return Timeline(options.rate(rate_hz, " in a variable such as 'fs'"), length)
+
+
+def _calibrate(path: str, source: Source, near: _Neighbours, options: Options) -> None:
+    channels, width = source.channels, len(source.channels)
+    if gains := near.listed("parameters.SourceChGain.Value"):
+        _calibrate_bci2000(source, gains, near)
+        return
+    is_eeglab = bool(near.listed("nbchan") and near.listed("pnts"))  # which works in uV
+    implied = "uV" if is_eeglab else split_unit(_leaf(path))[1]
+    units = near.texts(_UNITS, [1, width]) or [implied if microvolts_per(implied) else ""]
+    scale_path, scales = near.numbers(("scale", "scaleuv", "scalefactor"), [1, width])
+    if scales and options.scale:
+        source.notes.append(f"--scale was used in place of its variable '{scale_path}'.")
+    elif scales:
+        taken = "" if units[0] or options.units else ", and taken as uV; if it is not, give --units"
+        source.notes.append(f"'{path}' was multiplied by '{scale_path}' ({scales[0]:g}){taken}.")
+        units = units if units[0] or options.units else ["uV"]
+    for index, channel in enumerate(channels):
+        channel.unit = units[index % len(units)]
+        channel.gain = scales[index % len(scales)] if scales and not options.scale else 1.0
+
+
+def _calibrate_bci2000(source: Source, gains: list[str], near: _Neighbours) -> None:
+    """BCI2000 exports stored numbers unless asked to calibrate them, and does not say which."""
+    for channel, name in zip(
+        source.channels, near.listed("parameters.ChannelNames.Value"), strict=False
+    ):
+        channel.name = name or channel.name
+    start = source.read(range(len(source.channels)), 0, min(source.timeline.n_stored, 1000))
+    bci2000.calibrate(source.channels, gains, near.listed("parameters.SourceChOffset.Value"))
+    if (start != np.round(start)).any() and any(c.gain != 1 or c.offset for c in source.channels):
+        source.notes.append(
+            "its samples are not whole numbers, so they were taken as calibrated already, in uV. "
+            "If they are not, open the .dat file."
+        )
+        for channel in source.channels:
+            channel.unit, channel.gain, channel.offset = "uV", 1.0, 0.0
+
+
+def _side_channels(path: str, width: int, is_text: bool) -> list[Channel]:
+    leaf = _leaf(path)
+    coded = is_text or leaf == "y" or kind_by_name(leaf) is Kind.TRIGGER
+    kind = Kind.TRIGGER if coded and width == 1 else Kind.OTHER
+    names = [leaf] if width == 1 else [f"{leaf}{number + 1}" for number in range(width)]
+    return [Channel(name, kind=kind) for name in names]
+
+
+def _eeglab_events(near: _Neighbours, timeline: Timeline) -> list[Label]:
+    names, latencies = near.listed("event.type"), near.listed("event.latency")
+    if not names or len(names) != len(latencies):
+        return []
+    firsts = np.array(latencies, np.float64) - 1  # EEGLAB counts samples from 1
+    lengths = np.array(near.listed("event.duration") or ["0"] * len(names), np.float64)
+    # A boundary's duration is that of what was cut out.
+    lengths = np.where((lengths > 1) & (np.array(names) != "boundary"), lengths, 0)
+    starts_s, stops_s = (timeline.stored_to_s(at).tolist() for at in (firsts, firsts + lengths))
+    return list(map(Label, names, starts_s, stops_s))

@@ -1,0 +1,82 @@
+"""FIF files and Raw objects, through MNE."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbci.errors import BdbciError
+from bdbci.recordings.options import Options
+from bdbci.recordings.recording import Label
+from bdbci.recordings.source import Channel, Kind, Source
+from bdbci.recordings.timeline import Timeline
+
+_BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs")
+_FIFF_UNIT_V = 107
+
+
+def read(path: Path, options: Options) -> Source:
+    import mne
+
+    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging():
+        warnings.simplefilter("always")
+        # MNE refuses a name in upper case, but not the same file once it is open.
+        if path.name.endswith((".fif", ".fif.gz")):
+            raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning")
+        else:
+            with path.open("rb") as file:
+                raw = mne.io.read_raw_fif(file, preload=True, verbose="warning")
+    source = from_raw(raw)
+    source.file_format = "FIF"
+    if any("Invalid tag" in str(warning.message) for warning in caught):
+        source.notes.append("it is cut short or was not closed; what is there was read.")
+    return source
+
+
+def from_raw(raw: Any) -> Source:
+    import mne
+
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise BdbciError(f"it is a {type(raw).__name__}. Give a path or an mne.io.Raw.")
+    channels = []
+    for info, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
+        channel = Channel(info["ch_name"], bad=info["ch_name"] in raw.info["bads"])
+        channel.unit = "V" if info["unit"] == _FIFF_UNIT_V and kind not in ("stim", "misc") else ""
+        channel.kind = Kind.TRIGGER if kind == "stim" else Kind.OTHER
+        if kind in _BRAIN_TYPES:
+            # MNE calls every channel of some formats EEG, so there the name decides.
+            channel.kind = None if kind == "eeg" else Kind.BRAIN
+        x, y, z = (1000 * info["loc"][:3]).tolist()
+        if np.isfinite([x, y, z]).all() and any((x, y, z)):
+            channel.position_mm = (x, y, z)
+        channels.append(channel)
+    notes = raw.annotations
+    starts_s = (notes.onset - raw.first_time).tolist()
+    stops_s = (notes.onset - raw.first_time + notes.duration).tolist()
+    labels = list(map(Label, map(str, notes.description), starts_s, stops_s))
+    rate_hz = float(raw.info["sfreq"])
+
+    def read_raw(picks: Sequence[int], first: int, end: int) -> NDArray[np.float64]:
+        return np.array(raw.get_data(list(picks), first, end, verbose="error"), np.float64)
+
+    source = Source("MNE Raw", channels, read_raw, Timeline(rate_hz, int(raw.n_times)))
+    source.mains_hz = raw.info["line_freq"]
+    take_breaks(source, labels)
+    return source
+
+
+def take_breaks(source: Source, labels: Sequence[Label]) -> None:
+    """Keep the labels, but make gaps of those with which MNE and EEGLAB mark skips and joins."""
+    breaks = ("bad_acq_skip", "bad boundary", "edge boundary", "boundary")
+    one_sample_s = 1 / source.timeline.rate_hz
+    source.labels = [label for label in labels if label.name.lower() not in breaks]
+    source.blanks += sorted(
+        {
+            (start_s, max(stop_s, start_s + one_sample_s))
+            for name, start_s, stop_s in labels
+            if name.lower() in breaks and start_s >= 0
+        }
+    )
