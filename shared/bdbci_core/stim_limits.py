@@ -14,12 +14,12 @@ OUTPUTS = const(16)
 DAC_STEP_UA = const(3)
 TICKS_PER_US = const(16)  # the unit of a phase's width
 
-BURST_PULSES = const(6)  # the most that one call may queue
+BURST_PULSES = const(9)  # the most that one call may queue
 TRIM_DIVISOR = const(8)  # balancing may shorten a phase by an eighth; it never lengthens one
 REST_US = const(40_000)  # the pair is shorted for this long after each train
 DUTY_DIVISOR = const(2)  # a contact earns 1 us of train for each 2 us that pass
 DUTY_CREDIT_US = const(2_900_000)  # with the pulses queued ahead, 3 s can be saved up
-PROBE_PERIOD_US = const(20_000)
+PROBE_PERIOD_US = const(30_000)
 PROBE_PULSES = const(16)  # the longest train before the leads have passed their check
 
 CORTICAL = const(0)

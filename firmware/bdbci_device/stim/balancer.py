@@ -27,7 +27,7 @@ class Balancer:
         self._memory = 1
         self._polarisation_mv = _LEAST_POLARISATION_MV
         self._target_q = 0
-        self.first_ticks = self.second_ticks = self._full_ticks
+        self.second_ticks = self._full_ticks
         self.begin_train()
 
     def begin_train(self) -> None:
@@ -60,8 +60,8 @@ class Balancer:
         """By how much the source's second phase is stronger than its first."""
         return -self._bias_q * 1000 // (self._full_ticks << _FRACTION_BITS)
 
-    def plan(self, pulses: int) -> None:
-        """Set `first_ticks` and `second_ticks` for the next burst, to halve the error."""
+    def plan(self, pulses: int) -> int:
+        """Give the next burst's first phase and set `second_ticks`, so as to halve the error."""
         full = self._full_ticks
         polarisation_mv = self._polarisation_mv
         bias_q = self._bias_q
@@ -71,7 +71,7 @@ class Balancer:
         # The fraction of the bias rides with the push, and the sum is rounded to the nearest tick.
         push_q = error_q * full // (2 * pulses * polarisation_mv) + (bias_q & 63) + 32
         most = self._most_push_ticks
-        push = max(-most, min(most, push_q >> _FRACTION_BITS))
+        push = push_q >> _FRACTION_BITS
         # Bias and push each shorten a phase, so the stronger phase never outgrows the setting.
         first = second = full
         if bias > 0:
@@ -79,13 +79,13 @@ class Balancer:
         else:
             second += bias
         if push > 0:
-            first -= push
+            first -= push if push < most else most
         else:
-            second += push
-        self.first_ticks = first
+            second += push if push > -most else -most
         self.second_ticks = second
         self._ahead_pulses += pulses
         self._ahead_ticks += pulses * (second - first)
+        return first
 
     def observe(self, pulses: int, trim_ticks: int, residual_mv: int) -> None:
         """Take the reading that followed the oldest planned burst."""
@@ -105,5 +105,7 @@ class Balancer:
         self._residual_q = expected_q + surprise_q * (4 * memory - 2) // divisor
         bias_q -= surprise_q * full // polarisation_mv * 6 // (divisor * pulses)
         most_q = self._most_bias_q
-        self._bias_q = max(-most_q, min(most_q, bias_q))
+        if not -most_q <= bias_q <= most_q:
+            bias_q = most_q if bias_q > 0 else -most_q
+        self._bias_q = bias_q
         self._aim_q = self._target_q

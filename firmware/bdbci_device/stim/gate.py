@@ -91,25 +91,26 @@ class Gate:
         elif leg != self._leg or current_ua != self._current_ua or period != self._period_us:
             return codes.REFUSED_BURST
         full = self._full_ticks
-        if first > full or second > full:
-            return codes.REFUSED_PHASE
         shortest = full - full // TRIM_DIVISOR
-        if first < shortest or second < shortest:
+        if not (shortest <= first <= full and shortest <= second <= full):
             return codes.REFUSED_IMBALANCE
         if not 1 <= pulses <= BURST_PULSES:
             return codes.REFUSED_BURST
-        self.keep_time()
         burst_us = pulses * period
         if burst_us > self._train_left_us:
             return codes.REFUSED_TRAIN_LENGTH
-        if not self._spend(leg, burst_us):
+        credits_us = self._credits_us
+        if burst_us > credits_us[leg] and burst_us > self.credit_us(leg):
             return codes.REFUSED_DUTY
+        credits_us[leg] -= burst_us
+        if self._contact_shared:
+            credits_us[1 - leg] -= burst_us
         self._train_left_us -= burst_us
         if starting:
             self._leg = leg
             self._hardware.connect(self._cathode, self._anode, current_ua // DAC_STEP_UA, period)
-        self.burst_start_us = self._hardware.queue(first, second, pulses)
-        return codes.REFUSED_STOPPED if self.burst_start_us < 0 else codes.OK
+        start_us = self.burst_start_us = self._hardware.queue(first, second, pulses)
+        return codes.REFUSED_STOPPED if start_us < 0 else codes.OK
 
     def end_train(self) -> None:
         self._hardware.stop()
@@ -119,7 +120,8 @@ class Gate:
             self.rest_us = REST_US
 
     def credit_us(self, leg: int) -> int:
-        """How much train the duty limit would allow this leg, as of the last `keep_time`."""
+        """How much train the duty limit would allow this leg now."""
+        self.keep_time()
         return self._credits_us[leg]
 
     def keep_time(self) -> None:
@@ -157,15 +159,6 @@ class Gate:
         longest_us = settings.longest_train_ms * 1000
         self._train_left_us = PROBE_PULSES * PROBE_PERIOD_US if probing else longest_us
         return codes.OK
-
-    def _spend(self, leg: int, burst_us: int) -> bool:
-        credits_us = self._credits_us
-        if credits_us[leg] < burst_us:
-            return False
-        credits_us[leg] -= burst_us
-        if self._contact_shared:
-            credits_us[1 - leg] -= burst_us
-        return True
 
 
 _LEGS = (codes.LEFT, codes.RIGHT)

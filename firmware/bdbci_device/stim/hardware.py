@@ -12,13 +12,13 @@ GAP_US = const(10)
 QUEUE_BURSTS = const(2)
 READING_US = const(100)  # from the end of a pulse until its report can be collected, at most
 
-# The words of a burst's report. The readings are of its last pulse.
-REPORT_PULSES = const(0)  # how many were played; if none, the rest means nothing
-REPORT_SATURATED = const(1)  # 1 if the current source ran out of voltage
-REPORT_DRIVE_MV = const(2)  # across the pair at the end of the first phase, unsigned
-REPORT_CURRENT_UA = const(3)  # at the same moment, unsigned
-REPORT_GAP_MV = const(4)  # cathode less anode, between the phases
-REPORT_RESIDUAL_MV = const(5)  # cathode less anode, after the second phase
+# A burst's report. The readings are of its last pulse, and mean nothing if none was played.
+#   0  pulses played
+#   1  saturated: 1 if the current source ran out of voltage
+#   2  drive_mv: across the pair at the end of the first phase, unsigned
+#   3  current_ua: at the same moment, unsigned
+#   4  gap_mv: cathode less anode, between the phases, within +/-1650
+#   5  residual_mv: the same, after the second phase
 REPORT_WORDS = const(6)
 
 if TYPE_CHECKING:

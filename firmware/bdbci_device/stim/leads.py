@@ -2,19 +2,11 @@
 
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.stim_codes import OK
 from bdbci_core.stim_limits import DAC_STEP_UA, PROBE_PULSES, period_us
 from bdbci_device.stim.balancer import Balancer
-from bdbci_device.stim.hardware import (
-    REPORT_CURRENT_UA,
-    REPORT_DRIVE_MV,
-    REPORT_GAP_MV,
-    REPORT_RESIDUAL_MV,
-    REPORT_SATURATED,
-)
 
 if TYPE_CHECKING:
-    from array import array
-
     from bdbci_core.stim_settings import LegSettings
 
 _MOST_RESIDUAL_MV = const(50)
@@ -50,46 +42,44 @@ class Lead:
         self._least_swing_mv = -_MOST_POLARISATION_MV
         self._begin_stage(0)
 
-    def judge(self, report: "array[int]") -> int:
-        """The fault that one report shows, or OK."""
-        drive_mv = report[REPORT_DRIVE_MV]
-        if report[REPORT_SATURATED]:
-            is_open = drive_mv > _OPEN_KOHM * report[REPORT_CURRENT_UA]
-            return codes.FAULT_OPEN_LEAD if is_open else codes.FAULT_COMPLIANCE
-        if drive_mv > _OPEN_KOHM * self.current_ua:
+    def judge(
+        self, saturated: int, drive_mv: int, flowed_ua: int, gap_mv: int, residual_mv: int
+    ) -> int:
+        """The fault that one report shows, or OK. A probe's report also joins the averages."""
+        if not saturated:
+            flowed_ua = self.current_ua  # which is known better than it can be measured
+        will_polarise = not self.checked and self._measure(drive_mv, flowed_ua, gap_mv)
+        if drive_mv > _OPEN_KOHM * flowed_ua:
             return codes.FAULT_OPEN_LEAD
+        if saturated:
+            return codes.FAULT_COMPLIANCE
         if drive_mv < self._shorted_mv:
             return codes.FAULT_SHORTED_LEAD
-        residual_mv = report[REPORT_RESIDUAL_MV]
-        swing_mv = residual_mv - report[REPORT_GAP_MV]
-        if swing_mv > _MOST_POLARISATION_MV + _POLARISATION_SLACK_MV:
+        swing_mv = residual_mv - gap_mv
+        if will_polarise or swing_mv > _MOST_POLARISATION_MV + _POLARISATION_SLACK_MV:
             return codes.FAULT_POLARISATION
-        if abs(residual_mv) > _MOST_RESIDUAL_MV:
+        if not -_MOST_RESIDUAL_MV <= residual_mv <= _MOST_RESIDUAL_MV:
             return codes.FAULT_RESIDUAL
         # A sensor that has stuck would otherwise steer the balancer into a direct current.
-        return codes.FAULT_SENSING if swing_mv < self._least_swing_mv else codes.OK
+        return codes.FAULT_SENSING if swing_mv < self._least_swing_mv else OK
 
-    def measure(self, report: "array[int]") -> int:
-        """Add a probe's report to the averages; gives a fault, or OK."""
-        gap_mv = report[REPORT_GAP_MV]
+    def _measure(self, drive_mv: int, flowed_ua: int, gap_mv: int) -> bool:
+        """Gives whether the set current would, beyond doubt, polarise the pair too far."""
         self._probes += 1
         self._polarisation_sum_mv += self.balancer.residual_mv() - gap_mv
-        self._ohmic_sum_mv += report[REPORT_DRIVE_MV] + gap_mv
+        self._ohmic_sum_mv += drive_mv + gap_mv
         polarisation_mv = self._polarisation_sum_mv // self._probes
         self.balancer.set_polarisation(polarisation_mv)
         self.polarisation_mv = polarisation_mv * self._full_ua // self.current_ua
-        flowed_ua = report[REPORT_CURRENT_UA] if report[REPORT_SATURATED] else self.current_ua
         self.access_ohm = self._ohmic_sum_mv // self._probes * 1000 // max(flowed_ua, 1)
-        # Refuse early only what is beyond doubt; `end_stage` judges the last stage's average.
-        if (polarisation_mv - _NOISE_MV) * self._full_ua > _MOST_POLARISATION_MV * self.current_ua:
-            return codes.FAULT_POLARISATION
-        return codes.OK
+        least_mv = polarisation_mv - _NOISE_MV
+        return least_mv * self._full_ua > _MOST_POLARISATION_MV * self.current_ua
 
     def end_stage(self) -> int:
         """After a train of probes: go on to the next current, or give the verdict."""
         if self._stage + 1 < len(_STAGES):
             self._begin_stage(self._stage + 1)
-            return codes.OK
+            return OK
         if self.access_ohm < _SHORTED_OHM:
             return codes.FAULT_SHORTED_LEAD
         if self.polarisation_mv > _MOST_POLARISATION_MV:
@@ -102,7 +92,7 @@ class Lead:
         self.balancer.set_polarisation(self.polarisation_mv)
         self.balancer.centre(self.polarisation_mv, self.period_us)
         self.checked = True
-        return codes.OK
+        return OK
 
     def _begin_stage(self, stage: int) -> None:
         self._stage = stage

@@ -91,14 +91,15 @@ class Timeline:
         self._pulses = [0] * _TRAINS
         self._newest = 0
 
-    def begin(self, leg: int, first_us: int, period_us: int) -> None:
+    def begin(self, leg: int, first_us: int, period_us: int, pulses: int) -> None:
         train = self._newest = (self._newest + 1) % _TRAINS
         self._legs[train] = leg
         self._first_us[train] = first_us
         self._period_us[train] = period_us
-        self._pulses[train] = 0
+        self._pulses[train] = pulses
 
     def set_pulses(self, pulses: int) -> None:
+        """How many the newest train played in the end."""
         self._pulses[self._newest] = pulses
 
     def forget_old(self, now_us: int) -> None:

@@ -24,7 +24,7 @@ class Stimulator:
     """
 
     def __init__(self, hardware: "StimHardware") -> None:
-        self._hardware = hardware
+        self._ticks_us = hardware.ticks_us
         self._gate = Gate(hardware)
         self._scheduler = Scheduler(hardware, self._gate)
         self._leads: list[Lead | None] = [None, None]
@@ -121,37 +121,32 @@ class Stimulator:
             self._enter(codes.STATE_DISARMED)
 
     def poll(self) -> None:
-        """Call at least every 20 ms during a train or a check, and every minute otherwise."""
-        if not 0 < (self.due_us - self._hardware.ticks_us()) & _TICKS_MAX <= _IDLE_US:
+        """Call at least every 25 ms during a train or a check, and every minute otherwise."""
+        if not 0 < (self.due_us - self._ticks_us()) & _TICKS_MAX <= _IDLE_US:
             self._service()
 
     def _service(self) -> int:
         try:
-            if self._scheduler.lead is not None and self._tend_train(self._scheduler.lead):
-                return codes.OK
+            scheduler = self._scheduler
+            lead = scheduler.lead
+            if lead is not None:
+                fault = scheduler.service(lead)
+                if fault:
+                    self._fail(lead, fault)  # which asks for another turn, to collect what is left
+                    return codes.OK
+                if scheduler.lead is not None:
+                    self.due_us = scheduler.due_us
+                    return codes.OK
+                self._finish_train(lead)
             return self._tend_idle()
         except BaseException:
             self.trip(codes.FAULT_EXCEPTION)
             raise
 
-    def _tend_train(self, lead: Lead) -> bool:
-        """Gives whether the train goes on."""
-        scheduler = self._scheduler
-        fault = scheduler.service(lead, self._hardware.ticks_us())
-        if fault:
-            self._fail(lead, fault)
-            return True  # `trip` has asked for another turn, to collect what is left
-        if scheduler.lead is None:
-            self._finish_train(lead)
-            return False
-        self.timeline.set_pulses(scheduler.queued_pulses)
-        self.due_us = scheduler.due_us
-        return True
-
     def _tend_idle(self) -> int:
         gate = self._gate
         gate.keep_time()
-        now_us = self._hardware.ticks_us()
+        now_us = self._ticks_us()
         self.due_us = ticks_add(now_us, gate.rest_us or _IDLE_US)
         if gate.rest_us:
             return codes.OK
@@ -190,25 +185,25 @@ class Stimulator:
                 self.trip(codes.FAULT_HARDWARE if stopped else codes.FAULT_GATE)
             return refusal
         self.active_leg = lead.leg
-        self.timeline.begin(lead.leg, self._scheduler.first_pulse_us, period_us)
-        self._tend_train(lead)
-        return codes.OK
+        self.timeline.begin(lead.leg, self._scheduler.first_pulse_us, period_us, pulses)
+        return self._service()
 
     def _finish_train(self, lead: Lead) -> None:
         train = self._scheduler
         self.active_leg = codes.NO_LEG
-        self.timeline.set_pulses(train.played_pulses)
+        self.timeline.set_pulses(train.pulses)
+        charge_nc = train.charge_nc(lead)
         totals = self.totals[lead.leg]
-        totals.pulses.add(train.played_pulses)
-        totals.charge_nc.add(train.charge_nc)
+        totals.pulses.add(train.pulses)
+        totals.charge_nc.add(charge_nc)
         self.events.add(
             codes.EVENT_TRAIN if lead.checked else codes.EVENT_PROBES,
             train.first_pulse_us,
             lead.leg,
             train.cut_by,
-            train.played_pulses,
+            train.pulses,
             train.period_us,
-            train.charge_nc,
+            charge_nc,
             train.peak_residual_mv,
         )
         if lead.checked:
@@ -230,20 +225,20 @@ class Stimulator:
         self._wanted_leg = codes.NO_LEG
         self._gate.close()
         self._scheduler.stop(reason)
-        self.due_us = self._hardware.ticks_us()
+        self.due_us = self._ticks_us()
 
     def _enter(self, state: int) -> None:
         self.state = state
-        self.due_us = self._hardware.ticks_us()
+        self.due_us = self._ticks_us()
         self._note(codes.EVENT_STATE, self.active_leg, self.fault, state)
 
     def _note(self, kind: int, leg: int, code: int, value: int) -> None:
-        self.events.add(kind, self._hardware.ticks_us(), leg, code, value, 0, 0, 0)
+        self.events.add(kind, self._ticks_us(), leg, code, value, 0, 0, 0)
 
     def _note_impedance(self, lead: Lead, verdict: int) -> None:
         self.events.add(
             codes.EVENT_IMPEDANCE,
-            self._hardware.ticks_us(),
+            self._ticks_us(),
             lead.leg,
             verdict,
             lead.access_ohm,

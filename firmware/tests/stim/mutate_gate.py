@@ -21,7 +21,7 @@ TARGETS = {
     "shared/bdbci_core/stim_settings.py": (LIMIT_TESTS,),
     "firmware/bdbci_device/stim/gate.py": (GATE_TESTS,),
 }
-TIMEOUT_S = 60
+CPU_LIMIT_S = 5  # for a mutant that loops for ever; the tests need a fraction of it
 
 # (a piece of the statement, a piece of the change): why no test can tell the mutant apart.
 EXPLAINED = {}
@@ -99,7 +99,7 @@ def passes(path, tree):
         return os.waitpid(child, 0)[1] == 0
     status = 1
     try:
-        signal.alarm(TIMEOUT_S)
+        signal.setitimer(signal.ITIMER_PROF, CPU_LIMIT_S)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         os.dup2(1, 2)
         code = compile(ast.unparse(tree), path, "exec")

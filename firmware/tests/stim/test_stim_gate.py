@@ -91,9 +91,9 @@ def test_a_train_connects_once_with_one_code_rounded_down():
     [
         ("current_ua", 3, 3800, codes.REFUSED_CURRENT, codes.REFUSED_CURRENT),
         ("period", 3334, 3334, codes.REFUSED_FREQUENCY, codes.REFUSED_FREQUENCY),
-        ("first", 3500, 4000, codes.REFUSED_IMBALANCE, codes.REFUSED_PHASE),
-        ("second", 3500, 4000, codes.REFUSED_IMBALANCE, codes.REFUSED_PHASE),
-        ("pulses", 1, 6, codes.REFUSED_BURST, codes.REFUSED_BURST),
+        ("first", 3500, 4000, codes.REFUSED_IMBALANCE, codes.REFUSED_IMBALANCE),
+        ("second", 3500, 4000, codes.REFUSED_IMBALANCE, codes.REFUSED_IMBALANCE),
+        ("pulses", 1, 9, codes.REFUSED_BURST, codes.REFUSED_BURST),
         ("leg", 0, 0, codes.REFUSED_NO_LEG, codes.REFUSED_NO_LEG),
     ],
 )
@@ -182,7 +182,7 @@ def test_a_gap_too_long_to_measure_counts_for_nothing():
 def test_only_probes_pass_before_the_check_is_done():
     gate, _ = opened(codes.STATE_CHECKING)
     assert emit(gate) == codes.REFUSED_FREQUENCY
-    found = [emit(gate, period=20_000) for _ in range(17)]
+    found = [emit(gate, period=30_000) for _ in range(17)]
     assert found == [OK] * 16 + [codes.REFUSED_TRAIN_LENGTH]
 
 

@@ -48,7 +48,7 @@ class Operator:
         self.rig.run(self.draw.choice([100, 3000, 45_000, 700_000]), self.draw.randrange(15_000))
 
     def stall(self):
-        self.rig.now_us += self.draw.choice([25_000, 300_000])
+        self.rig.now_us += self.draw.choice([35_000, 300_000])
 
     def start(self):
         self.stimulator.start_train(self.draw.choice([0, 0, 0, 1, 1, 2, -1]))
@@ -93,7 +93,7 @@ class Operator:
             assert not self.observer.permitted
             pairs = [(leg.cathode, leg.anode) for leg in legs]
             self.observer.pairs = [pair for pair in pairs if len({*pair} - {*blocked})]
-            self.observer.longest_train_s = max(train_ms / 1000, 16 / 50)  # or the probes
+            self.observer.longest_train_s = max(train_ms / 1000, 16 * 0.03)  # or the probes
 
     def random_leg(self):
         """At or just beyond a limit, more often than not."""

@@ -81,7 +81,7 @@ def test_the_check_logs_each_pairs_impedance():
         assert mismatch_permille == pytest.approx(-40, abs=3)
 
 
-@pytest.mark.parametrize("start_us", [0, 2**29 - 2_500_000, 2**30 - 2_500_000, 2**30 - 500_000])
+@pytest.mark.parametrize("start_us", [0, 2**29 - 3_000_000, 2**30 - 3_000_000, 2**30 - 500_000])
 def test_a_train_ends_by_itself_and_its_log_matches_the_waveform(start_us):
     rig = armed(start_us=start_us)
     asked_us = rig.now_us
@@ -96,7 +96,7 @@ def test_a_train_ends_by_itself_and_its_log_matches_the_waveform(start_us):
     assert event[1:4] == (pulses[0].start_us % 2**30, LEFT, OK)
     assert event.values[:2] == (599, 3334)
     charge_nc = sum(-pulse.current_ua * pulse.duration_us for pulse in pulses) / 1000
-    assert charge_nc <= event.values[2] <= charge_nc + 100
+    assert charge_nc <= event.values[2] <= charge_nc + 1
     assert 20 < event.values[3] <= 50
     totals = rig.stimulator.totals[LEFT]
     probes_nc = sum(e.values[2] for e in rig.logged(codes.EVENT_PROBES) if e.leg == LEFT)
@@ -105,7 +105,7 @@ def test_a_train_ends_by_itself_and_its_log_matches_the_waveform(start_us):
 
 
 def test_the_other_leg_takes_over_after_the_rest_and_the_timeline_has_every_pulse():
-    rig = armed(start_us=2**30 - 1_600_000)
+    rig = armed(start_us=2**30 - 2_200_000)
     begin_us = rig.hardware.ticks_us()
     rig.stimulator.start_train(LEFT)
     rig.run(200_000)
@@ -172,12 +172,12 @@ def change_electrode(**changes):
 
 BREAKAGES = [
     (lambda rig: rig.hardware.set_lead(1, "open"), codes.FAULT_OPEN_LEAD, 1),
-    (lambda rig: rig.hardware.set_lead(0, "shorted"), codes.FAULT_SHORTED_LEAD, 6),
+    (lambda rig: rig.hardware.set_lead(0, "shorted"), codes.FAULT_SHORTED_LEAD, 9),
     (change_electrode(access_ohm=7000), codes.FAULT_COMPLIANCE, 1),
-    (change_electrode(capacitance_uf=0.5), codes.FAULT_POLARISATION, 6),
-    (change_circuit(mismatch=0.3), codes.FAULT_RESIDUAL, 6),
-    (change_circuit(sensor_stuck=True), codes.FAULT_SENSING, 6),
-    (change_circuit(reports_lost=True), codes.FAULT_HARDWARE, 8),
+    (change_electrode(capacitance_uf=0.5), codes.FAULT_POLARISATION, 9),
+    (change_circuit(mismatch=0.3), codes.FAULT_RESIDUAL, 9),
+    (change_circuit(sensor_stuck=True), codes.FAULT_SENSING, 9),
+    (change_circuit(reports_lost=True), codes.FAULT_HARDWARE, 11),
 ]
 
 
@@ -219,20 +219,20 @@ def test_the_hardware_stops_by_itself_when_the_firmware_stalls(noticed_by):
     rig.now_us += 300_000
     rig.hardware.catch_up()
     assert isinstance(rig.waveform[-1], Short)
-    assert len(rig.pulses()) - before <= 12
+    assert len(rig.pulses()) - before <= 18
     arguments = {"poll": (), "end_train": (LEFT,), "start_train": (RIGHT,)}[noticed_by]
     getattr(rig.stimulator, noticed_by)(*arguments)
     assert rig.stimulator.fault == codes.FAULT_DEADLINE
     rig.assert_at_rest()
 
 
-@pytest.mark.parametrize("frequency_hz", [10, 49, 50, 51, 100, 149, 250, 251, 299, 300])
-def test_polling_20_ms_late_misses_no_deadline(frequency_hz):
+@pytest.mark.parametrize("frequency_hz", [10, 33, 34, 67, 100, 133, 266, 267, 299, 300])
+def test_polling_25_ms_late_misses_no_deadline(frequency_hz):
     rig = StimRig(Settings(4154, LegSettings(0, 1, 3800, frequency_hz, 250), None))
     rig.stimulator.arm()
-    rig.run(1_500_000, late_us=20_000)
+    rig.run(2_000_000, late_us=25_000)
     assert rig.stimulator.start_train(LEFT) == OK
-    rig.run(2_100_000, late_us=20_000)
+    rig.run(2_100_000, late_us=25_000)
     assert rig.stimulator.fault == OK
     assert rig.events[-1].values[0] >= 2 * frequency_hz - 1
 
@@ -240,9 +240,9 @@ def test_polling_20_ms_late_misses_no_deadline(frequency_hz):
 def test_an_exception_trips_and_is_passed_on(monkeypatch):
     rig = stimulating()
     with monkeypatch.context() as patch:
-        patch.setattr(rig.hardware, "collect", lambda report: 1 // 0)
+        patch.setattr(rig.hardware, "queue", lambda *_: 1 // 0)
         with pytest.raises(ZeroDivisionError):
-            rig.run(30_000)
+            rig.run(40_000)
     assert isinstance(rig.waveform[-1], Short)
     assert rig.stimulator.fault == codes.FAULT_EXCEPTION
     rig.assert_at_rest()
@@ -251,9 +251,7 @@ def test_an_exception_trips_and_is_passed_on(monkeypatch):
 @pytest.mark.parametrize("in_train", [True, False])
 def test_the_gate_stops_a_balancer_that_has_gone_wrong(monkeypatch, in_train):
     rig = stimulating() if in_train else armed()
-    monkeypatch.setattr(
-        "bdbci_device.stim.balancer.Balancer.plan", lambda self, _: setattr(self, "first_ticks", 9)
-    )
+    monkeypatch.setattr("bdbci_device.stim.balancer.Balancer.plan", lambda self, pulses: 9)
     rig.stimulator.start_train(LEFT)
     rig.assert_at_rest()
     assert rig.stimulator.fault == codes.FAULT_GATE

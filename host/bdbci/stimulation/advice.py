@@ -31,7 +31,7 @@ _ADVICE = {
     codes.REFUSED_DUTY: "The contacts have been on for more than half the time. "
     "Leave longer pauses between trains.",
     codes.REFUSED_RESTING: f"A train was begun before the last one had discharged. {_BUG}",
-    codes.REFUSED_IMBALANCE: f"A pulse's phases differed by more than balancing allows. {_BUG}",
+    codes.REFUSED_IMBALANCE: f"A phase was wider or narrower than balancing allows. {_BUG}",
     codes.REFUSED_BURST: f"A burst of pulses did not fit its train. {_BUG}",
     codes.REFUSED_STOPPED: "The pulse hardware had stopped by itself. See the fault that follows.",
     codes.FAULT_OPEN_LEAD: "A lead is open: the pair measured over 20 kOhm. "

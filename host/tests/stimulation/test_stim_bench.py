@@ -108,7 +108,7 @@ CONNECT, QUEUE = ("connect", 0, 1, 1000, 3334), ("queue", 4000, 4000, 1)
         ([("connect", 0, 16, 1000, 3334)], "no such output"),
         ([("connect", 0, 1, 4096, 3334)], "control bits"),
         ([CONNECT, QUEUE, QUEUE, QUEUE], "queue is full"),
-        ([CONNECT, ("queue", 4000, 4000, 7)], "its buffer"),
+        ([CONNECT, ("queue", 4000, 4000, 10)], "its buffer"),
         ([CONNECT, ("queue", 4000, 0, 1)], "without width"),
         ([CONNECT, ("queue", 40_000, 40_000, 1)], "its period"),
     ],
