@@ -1,6 +1,7 @@
 """The firmware's Cortex-M0 build on the cycle model, in place of QEMU."""
 
 import struct
+from collections.abc import Mapping
 
 import unicorn
 from unicorn import arm_const
@@ -17,10 +18,10 @@ _BREAKPOINT = 7
 class CountedM0:
     """A Processor for VirtualDevice. The bytes of a bench call move for free, as if by DMA."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, extra_files: Mapping[str, bytes] | None = None) -> None:
         interpreter, files = m0.build()
         self.core = Core(interpreter)
-        self._port = m0.Port(bench, files, m0.HEAP_BYTES)
+        self._port = m0.Port(bench, {**files, **(extra_files or {})}, m0.HEAP_BYTES)
         self._request = self._reply = b""
         stack, self._resume_at = struct.unpack("<II", self.core.cpu.mem_read(0, 8))
         self.core.cpu.reg_write(arm_const.UC_ARM_REG_SP, stack)
