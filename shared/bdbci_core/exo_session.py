@@ -4,7 +4,8 @@ A packet is acted on only if it names both ends' present boots, is newer than th
 provably young. The proof needs no common clock: the sender echoes a time that the receiver's clock
 had already reached, so the receiver's clock now, less the echo, bounds the packet's age.
 
-Nothing here allocates once constructed.
+Nothing here allocates once constructed. Wrapped differences are masked in place, because a call
+costs the brain node more than the arithmetic does.
 """
 
 import struct
@@ -21,7 +22,7 @@ from bdbci_core.exo_messages import (
     PACKET_BYTES,
     VERSION,
 )
-from bdbci_core.ticks import TICKS_MAX, ticks_add, ticks_diff
+from bdbci_core.ticks import TICKS_MAX, ticks_add
 
 if TYPE_CHECKING:
     from typing import Protocol
@@ -40,7 +41,7 @@ OLDEST_PACKET_US = const(80_000)
 SILENCE_US = const(1_000_000)
 
 _DRIFT_US = const(200)  # allowed a packet: 0.2 % at the slowest heartbeat
-_EARLIEST_US = const(-5_000)  # drift can put an echo slightly ahead of the clock
+_LEAD_US = const(5_000)  # drift can put an echo slightly ahead of the clock
 _PACKETS_A_POLL = const(8)  # a flood must not hold up the caller
 
 
@@ -66,13 +67,13 @@ class Session:
         self._sequence = 0
         self._peer_id = 0
         self._peer_sequence = 0
-        self._peer_ahead_us = 0  # the peer's clock less ours, erring low
+        self._peer_behind_us = 0  # our clock less the peer's, erring high
         self._heard_us = 0
 
     def send(self, now_us: int) -> None:
         """Send `outgoing`, whose body the caller has filled in."""
         self._sequence = ticks_add(self._sequence, 1)
-        echo_us = ticks_add(now_us, self._peer_ahead_us)
+        echo_us = (now_us - self._peer_behind_us) & TICKS_MAX
         struct.pack_into("<III", self.outgoing, AT_SEQUENCE, self._sequence, now_us, echo_us)
         self._link.send(self.outgoing)
 
@@ -88,7 +89,7 @@ class Session:
 
     def just_lost(self, now_us: int) -> bool:
         """True once when the peer has been silent too long. Call it regularly."""
-        if self.linked and not 0 <= ticks_diff(now_us, self._heard_us) <= SILENCE_US:
+        if self.linked and (now_us - self._heard_us) & TICKS_MAX > SILENCE_US:
             self.linked = False
             return True
         return False
@@ -105,25 +106,24 @@ class Session:
                 return False
             self._peer_id = sender
             struct.pack_into("<I", self.outgoing, AT_RECEIVER, sender)
-        elif ticks_diff(sequence, self._peer_sequence) <= 0:
+        elif (self._peer_sequence - sequence) & TICKS_MAX <= TICKS_MAX >> 1:
             return False
         self._peer_sequence = sequence
         return True
 
     def _is_young(self, now_us: int) -> bool:
-        age_us = ticks_diff(now_us, _word(self.incoming, AT_ECHO_US))
-        young = _EARLIEST_US <= age_us <= OLDEST_PACKET_US
-        young = young and _word(self.incoming, AT_RECEIVER) == self._boot_id
+        packet = self.incoming
+        age_us = (now_us - _word(packet, AT_ECHO_US)) & TICKS_MAX
+        young = age_us <= OLDEST_PACKET_US or age_us > TICKS_MAX - _LEAD_US
+        young = young and _word(packet, AT_RECEIVER) == self._boot_id
         if young or not self.linked:
-            self._track_clock(ticks_diff(_word(self.incoming, AT_SENT_US), now_us))
+            behind_us = (now_us - _word(packet, AT_SENT_US)) & TICKS_MAX
+            slower_us = (behind_us - self._peer_behind_us) & TICKS_MAX
+            # The quickest packet gives the tightest bound, so a slow one moves it only a little.
+            if self.linked and _DRIFT_US < slower_us < OLDEST_PACKET_US:
+                behind_us = ticks_add(self._peer_behind_us, _DRIFT_US)
+            self._peer_behind_us = behind_us
         if young:
             self.linked = True
             self._heard_us = now_us
         return young
-
-    def _track_clock(self, ahead_us: int) -> None:
-        # The quickest packet gives the tightest bound, so a slow one moves it only a little.
-        change_us = ticks_diff(ahead_us & TICKS_MAX, self._peer_ahead_us & TICKS_MAX)
-        if self.linked and -OLDEST_PACKET_US < change_us < -_DRIFT_US:
-            ahead_us = ticks_diff(self._peer_ahead_us, _DRIFT_US)
-        self._peer_ahead_us = ahead_us

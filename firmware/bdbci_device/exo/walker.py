@@ -3,7 +3,7 @@
 from bdbci_core import exo_messages as msg
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.exo_session import Session
-from bdbci_core.ticks import ticks_diff
+from bdbci_core.ticks import TICKS_MAX, ticks_diff
 
 if TYPE_CHECKING:
     from bdbci_core.exo_session import PacketLink
@@ -33,7 +33,7 @@ class Walker:
         self.steps_done = 0  # ended with their tone; wraps at 2^29
         self._session = Session(link, boot_id, msg.COMMAND, msg.STATUS)
         self._events = 0
-        self._move = False
+        self._move = self._recheck = False
         self._flags = 0  # as last sent
         self._node_ready = False
         self._node_step = 0
@@ -49,12 +49,14 @@ class Walker:
 
     def enable(self) -> bool:
         """Allow steps and swings. Refused, giving False, with a fault or with no link."""
+        self._recheck = True
         self.enabled = self._session.linked and not self.fault
         return self.enabled
 
     def disable(self) -> None:
         """Ask for no more steps and end any swing. A step under way runs to its end."""
         self.enabled = False
+        self._recheck = True
         self._asked_step = -1
         self._end_swing()
 
@@ -70,13 +72,18 @@ class Walker:
         The call that gives STEP_ENDED never asks for the next step, so a caller that decides
         afresh after each step can withdraw `move` in time.
         """
+        changed = move != self._move  # most polls find nothing, and must be cheap
         self._move = move
-        if not 0 <= ticks_diff(now_us, self._tick_us) < TICK_US:
+        if (now_us - self._tick_us) & TICKS_MAX >= TICK_US:
             self._tick(now_us)
+            changed = True
         while self._session.receive(now_us):
             self._take_status(now_us, self._session.incoming)
-        if self._wanted_flags() != self._flags:
-            self._send(now_us)
+            changed = True
+        if changed or self._recheck:
+            self._recheck = bool(self._events & STEP_ENDED)
+            if self._wanted_flags() != self._flags:
+                self._send(now_us)
         events = self._events
         self._events = 0
         return events

@@ -34,13 +34,18 @@ class Column:
     unit: str | None
 
 
+def _split_unit(text: str) -> tuple[str, str | None]:
+    for unit, spelling in _UNIT_SPELLINGS.items():
+        if found := re.search(rf"(?:^|[\W_])(?:{spelling})\W*$", text, re.IGNORECASE):
+            return text[: found.start()], unit
+    return text, None
+
+
 def _describe(index: int, cells: list[str]) -> Column:
     name = "/".join(cell for cell in cells if cell)
-    keys = {_key(name), *map(_key, cells)}
-    for unit, spelling in _UNIT_SPELLINGS.items():
-        if found := re.search(rf"(?:^|[\W_])(?:{spelling})\W*$", name, re.IGNORECASE):
-            return Column(index, name, frozenset({*keys, _key(name[: found.start()])}), unit)
-    return Column(index, name, frozenset(keys), None)
+    stems, units = zip(*map(_split_unit, [name, *cells]), strict=True)
+    keys = {_key(name), *filter(None, map(_key, [*cells, *stems]))}
+    return Column(index, name, frozenset(keys), next(filter(None, units), None))
 
 
 class Columns:

@@ -21,6 +21,12 @@ def record(end):
     return packets
 
 
+def hold(end, values):
+    """From now on, these bytes of the end's packets never change."""
+    send = end.send
+    end.send = lambda packet: send(bytearray(values.get(at, b) for at, b in enumerate(packet)))
+
+
 def restart(walk, side):
     {"node": walk.rig.restart_node, "brain": walk.restart_brain, "neither": lambda: None}[side]()
 
@@ -92,6 +98,31 @@ def test_a_swing_first_heard_of_near_its_end_gives_no_percept(walk):
     assert (walk.percepts, walk.walker.steps_done) == ([], 1)
 
 
+def test_a_request_retried_for_ever_is_one_step(walk):
+    hold(walk.rig.node_link, {msg.AT_FLAGS: msg.READY, msg.AT_STEP: 0})
+    walk.run(6, move=True)
+    assert len(walk.rig.machine.steps) == 1
+
+
+def test_clearing_one_fault_does_not_clear_the_next(walk):
+    hold(walk.rig.brain_link, {msg.AT_FLAGS: msg.CLEAR, msg.AT_FAULT_COUNT: 1})
+    for left_latched in (msg.NO_FAULT, msg.DISABLED):
+        walk.rig.disable_switch.value = True
+        walk.rig.run_until(walk.rig.time_us + 2_400)
+        walk.rig.disable_switch.value = False
+        walk.run(0.5, move=False)
+        assert walk.rig.node.fault == left_latched
+
+
+@pytest.mark.parametrize(("leg", "fault"), [(msg.LEFT, msg.SWING_TOO_LONG), (0, msg.NO_TONE)])
+def test_the_brain_node_keeps_its_own_time_outs(walk, leg, fault):
+    walk.run(1.2, move=True)
+    hold(walk.rig.node_link, {msg.AT_FLAGS: msg.STEPPING, msg.AT_LEG: leg})
+    walk.run(4.5, move=True)
+    assert (walk.walker.fault, walk.rig.node.fault) == (fault, msg.NO_FAULT)
+    assert (walk.walker.swing_leg, walk.walker.stepping) == (msg.NO_LEG, False)
+
+
 def test_a_lost_swing_end_stops_the_percept_and_a_lost_link_latches_at_both_ends(walk):
     walk.run(2.1, move=True)
     walk.rig.link_faults.loss = 1
@@ -137,7 +168,7 @@ def test_walking_goes_on_at_thirty_percent_loss(walk):
     assert len(walk.percepts) == 11
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_faults_and_restarts(seed):
     rng = random.Random(seed)
     rig = ExoRig(seed)

@@ -27,6 +27,7 @@ def test_each_step_gives_its_leg_one_percept_for_the_swing(walk):
 def test_move_may_be_withdrawn_at_the_end_of_a_step(walk):
     while not walk.poll(move=True) & STEP_ENDED:
         assert walk.rig.time_us < 10_000_000
+    walk.rig.run_until(walk.rig.time_us + 30_000)
     walk.run(3, move=False)
     assert len(walk.rig.machine.steps) == 1
 

@@ -42,7 +42,7 @@ def test_swings_are_reported_when_they_were_known(gait):
         (table("time_s,gyro", TIME_S, -RATE_DPS), ()),
         (table("time_s,gyro", TIME_S, np.radians(RATE_DPS)), ("--units", "rad/s")),
         (table("Time (ms),Gyro [rad/s]", TIME_S * 1000, np.radians(RATE_DPS)), ()),
-        (table("time,gyro\nms,rad/s", TIME_S * 1000, np.radians(RATE_DPS)), ()),
+        (table("time_ms,gyro\n(ms),(rad/s)", TIME_S * 1000, np.radians(RATE_DPS)), ()),
         (table("gyro,other", RATE_DPS, COUNT), ("--rate", 100)),
         (table("Rate: 100 Hz\nPacketCounter\tgyro", COUNT, RATE_DPS, delimiter="\t"), ()),
         (CLEAN.replace(",", ";").replace(".", ","), ()),
