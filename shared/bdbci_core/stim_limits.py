@@ -28,24 +28,13 @@ CORTICAL = const(0)
 class Limits:
     """What one kind of electrode may be given. Each range is (least, most)."""
 
-    def __init__(
-        self,
-        *,
-        area_milli_mm2: "tuple[int, int]",
-        current_ua: "tuple[int, int]",
-        frequency_hz: "tuple[int, int]",
-        phase_us: "tuple[int, int]",
-        train_ms: "tuple[int, int]",
-        density_uc_cm2: int,
-        shannon_antilog_x100: int,
-    ) -> None:
-        self.area_milli_mm2 = area_milli_mm2
-        self.current_ua = current_ua
-        self.frequency_hz = frequency_hz
-        self.phase_us = phase_us
-        self.train_ms = train_ms
-        self.density_uc_cm2 = density_uc_cm2
-        self.shannon_antilog_x100 = shannon_antilog_x100
+    area_milli_mm2: "tuple[int, int]"
+    current_ua: "tuple[int, int]"
+    frequency_hz: "tuple[int, int]"
+    phase_us: "tuple[int, int]"
+    train_ms: "tuple[int, int]"
+    density_uc_cm2: int
+    shannon_antilog_x100: int
 
     def density_charge_pc(self, area_milli_mm2: int) -> int:
         """The most charge a phase by density; 1 uC/cm2 is 10 pC a milli_mm2."""
@@ -61,17 +50,17 @@ class Limits:
         return min(self.current_ua[1], by_density, by_shannon)
 
 
-LIMITS = {
-    CORTICAL: Limits(
-        area_milli_mm2=(500, 100_000),
-        current_ua=(100, 12_000),
-        frequency_hz=(10, 300),
-        phase_us=(50, 250),
-        train_ms=(100, 5000),
-        density_uc_cm2=30,
-        shannon_antilog_x100=7079,  # 10^1.85 is 70.7946
-    )
-}
+class _CorticalLimits(Limits):
+    area_milli_mm2 = (500, 100_000)
+    current_ua = (100, 12_000)
+    frequency_hz = (10, 300)
+    phase_us = (50, 250)
+    train_ms = (100, 5000)
+    density_uc_cm2 = 30
+    shannon_antilog_x100 = 7079  # 10^1.85 is 70.7946
+
+
+LIMITS: "dict[int, Limits]" = {CORTICAL: _CorticalLimits()}
 
 
 def period_us(frequency_hz: int) -> int:

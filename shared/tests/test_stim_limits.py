@@ -135,7 +135,8 @@ def test_a_right_leg_and_several_blocked_pairs_survive_packing():
 def test_wrong_length_version_and_kind():
     for data in [*(IMAGE[:size] for size in range(len(IMAGE))), IMAGE + b"\0"]:
         assert refusal_of(data) == (codes.REFUSED_FORMAT, codes.NO_LEG)
-    assert refusal_of(b"\2") == (codes.REFUSED_VERSION, codes.NO_LEG)
+    for data in (b"\2", b"\0" + IMAGE[1:]):
+        assert refusal_of(data) == (codes.REFUSED_VERSION, codes.NO_LEG)
     assert refusal_of(b"\1\1" + IMAGE[2:]) == (codes.REFUSED_ELECTRODE_KIND, codes.NO_LEG)
 
 

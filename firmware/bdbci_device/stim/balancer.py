@@ -108,4 +108,5 @@ class Balancer:
         if not -most_q <= bias_q <= most_q:
             bias_q = most_q if bias_q > 0 else -most_q
         self._bias_q = bias_q
-        self._aim_q = self._target_q
+        # Slower than the bias is learnt, so that an error in it does not add to the target.
+        self._aim_q += (self._target_q - self._aim_q) >> 2

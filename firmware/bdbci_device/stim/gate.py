@@ -53,7 +53,7 @@ class Gate:
         left, right = self.settings.legs
         self._contact_shared = left is not None and right is not None and _overlap(left, right)
         # Moving a tired pair to the other leg must not earn it a fresh allowance.
-        self._credits_us = [min(self._credits_us)] * 2
+        self._credits_us = [min(self._credits_us) for _ in _LEGS]
         return codes.OK
 
     def open(self, state: int) -> int:

@@ -108,12 +108,19 @@ def test_each_limit_five_steps_either_side(field, least, most, below, above, arm
         assert any(call != "stop" for call in hardware.calls) == (expected == OK)
 
 
-@pytest.mark.parametrize("change", [{"leg": RIGHT}, {"current_ua": 3799}, {"period": 3335}])
-def test_a_train_cannot_change_on_the_way(change):
+@pytest.mark.parametrize("step", [-1, 1])
+@pytest.mark.parametrize("field", ["leg", "current_ua", "period"])
+def test_a_train_cannot_change_on_the_way(field, step):
     gate, hardware = opened()
-    emit(gate)
-    assert emit(gate, **change) == codes.REFUSED_BURST
-    assert len(hardware.calls) == 2
+    emit(gate, RIGHT_BURST)
+    assert emit(gate, RIGHT_BURST, **{field: RIGHT_BURST[field] + step}) == codes.REFUSED_BURST
+    assert hardware.calls == [("connect", 2, 3, 300, 10_000), ("queue", 1600, 1600, 1)]
+
+
+def test_ending_no_train_asks_for_no_rest():
+    gate, _ = opened()
+    gate.end_train()
+    assert emit(gate) == OK
 
 
 @pytest.mark.parametrize("step", STEPS)

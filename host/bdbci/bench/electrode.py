@@ -25,7 +25,7 @@ class Electrode:
         uf_per_cm2: float = PULSED_PLATINUM_UF_CM2,
         leakage_ohm_cm2: float = LEAKAGE_OHM_CM2,
     ) -> "Electrode":
-        """Two flat discs far apart; each has 1 / (4 sigma radius) of access (Newman, 1966)."""
+        """Two flat discs far apart; each has 1 / (4 sigma radius) of access resistance."""
         radius_m = math.sqrt(area_mm2 / math.pi) / 1000
         area_cm2 = area_mm2 / 100
         return cls(

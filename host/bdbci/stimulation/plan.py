@@ -40,7 +40,7 @@ class StimulationPlan:
 
 def read_stimulation(path: str | Path) -> StimulationPlan:
     """Read and check a file. Whatever the device would refuse raises BdbciError."""
-    text = read_text(Path(path))
+    text = read_text(Path(path)).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a page
     try:
         content = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:

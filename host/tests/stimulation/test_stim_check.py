@@ -138,7 +138,8 @@ def test_a_shared_contact_keeps_its_output_and_is_warned_of(check):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_how_it_was_saved_changes_nothing(check, encoding):
-    assert check(("\n", "\r\n"), ("300", "300.0"), encoding=encoding).json == check().json
+    edits = [("\n", "\r\n"), ("300", "300.0"), (" = ", "\u00a0= ")]
+    assert check(*edits, encoding=encoding).json == check().json
 
 
 def test_a_missing_file(cli, tmp_path):
