@@ -1,0 +1,57 @@
+"""The table of analyses."""
+
+import importlib
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+
+class Kind(NamedTuple):
+    title: str
+    module: str  # of `runs` and of `figures`; each has a function named after the kind
+    options: tuple[str, ...] = ()  # keywords of the run, and "reference" where it may be changed
+    takes: Literal["recording", "recordings", "table"] = "recording"
+    needs_units: bool = True  # False where rates and apertures, which often state none, are read
+
+    def load(self, layer: Literal["runs", "figures"], name: str) -> Callable[..., Any]:
+        """Import late, so that each kind pays only for its own libraries."""
+        module = importlib.import_module(f"bdbci.analyses.{layer}.{self.module}")
+        function: Callable[..., Any] = getattr(module, f"{layer.removesuffix('s')}_{name}")
+        return function
+
+
+_STATES = ("move", "idle", "reference")
+
+KINDS = {
+    "map": Kind("Channel map", "mapping", (*_STATES, "count", "columns"), "recordings"),
+    "ersp": Kind("Event-related spectral perturbation", "spectra", (*_STATES, "seed")),
+    "psd": Kind("Power spectral density", "spectra", _STATES),
+    "correlation": Kind(
+        "Channel correlation against distance", "spatial", ("reference", "columns", "pitch_mm")
+    ),
+    "sep": Kind(
+        "Somatosensory evoked potentials",
+        "evoked",
+        ("at", "reference", "blank_ms", "seed"),
+        "recordings",
+    ),
+    "drift": Kind(
+        "Drift across recordings", "drift", ("model", "min_rho", "impedances"), "recordings"
+    ),
+    "irasa": Kind("Aperiodic and rhythmic spectrum", "rhythms", ("reference", "band_hz")),
+    "pac": Kind(
+        "Phase-amplitude coupling", "rhythms", ("reference", "phase_hz", "amplitude_hz", "seed")
+    ),
+    "spikes": Kind("Spike detection", "spikes", ("reference", "band_hz", "threshold_rms")),
+    "aperture": Kind("Hand opening and closing", "aperture", ("closed_open",), needs_units=False),
+    "responsive": Kind(
+        "Responsive channels", "population", ("at", "aperture", "closed_open"), needs_units=False
+    ),
+    "bursts": Kind("Bursts synchronous across channels", "spikes", ("seed",), needs_units=False),
+    "directions": Kind(
+        "Direction decoding",
+        "population",
+        ("at", "window_s", "shuffles", "seed"),
+        needs_units=False,
+    ),
+    "outcomes": Kind("Clinical outcomes", "outcomes", ("compare", "raters"), "table"),
+}

@@ -1,0 +1,71 @@
+"""Somatosensory evoked potentials, after Liu et al."""
+
+import numpy as np
+
+from bdbci.analyses.methods.arrays import Flags, Floats, divide
+from bdbci.analyses.methods.statistics import bootstrap_weights, sequential_p
+
+COMPONENTS_MS = {"early": (15.0, 35.0), "late": (40.0, 80.0)}
+FEWEST_TRIALS = 8
+
+
+def amplitude(trials: Floats, rng: np.random.Generator) -> tuple[float, float, float, float]:
+    """(amplitude, low, high, noise) of one component in trials [trial, sample].
+
+    amplitude = mean_t |mean_i x_i(t)|, with the 95% percentile bootstrap interval over trials.
+    Noise alone gives an amplitude above 0; `noise` is that amplitude, from the trials' scatter.
+    """
+    average = trials.mean(0)
+    resampled = bootstrap_weights(len(trials), rng) @ trials
+    low, high = np.percentile(np.abs(resampled).mean(1), [2.5, 97.5])
+    noise = np.abs(resampled - average).mean()
+    return float(np.abs(average).mean()), float(low), float(high), float(noise)
+
+
+def growth_p(earlier: Floats, later: Floats, rng: np.random.Generator) -> float:
+    """The permutation p that the response in `later` [trial, sample] exceeds that in `earlier`.
+
+    The amplitude of an average grows with noise and with fewer trials, so it is not what is
+    compared. The response's energy is E = mean over pairs i != j of <x_i, x_j>, to which noise adds
+    nothing, and the statistic is (E_later - E_earlier) / sqrt(V_later + V_earlier) with jackknife
+    variances V. Studentising keeps the test valid when the dates differ in noise (Chung and
+    Romano 2013).
+    """
+    trials = np.vstack([earlier, later])
+    is_later = (np.arange(len(trials)) >= len(earlier)).astype(float)
+
+    def statistic(member: Floats) -> Floats:
+        energy, variance = _energy(trials, member, len(later))
+        other_energy, other_variance = _energy(trials, 1 - member, len(earlier))
+        return divide(energy - other_energy, np.sqrt(variance + other_variance))
+
+    return sequential_p(
+        float(statistic(is_later[None])[0]),
+        lambda n: statistic(rng.permuted(np.tile(is_later, (n, 1)), axis=1)),
+    )
+
+
+def _energy(trials: Floats, member: Floats, n: int) -> tuple[Floats, Floats]:
+    """E and V [draw] of the n trials that each row of `member` [draw, trial] marks."""
+    with_others = (member @ trials @ trials.T - (trials**2).sum(1)) * member
+    total = with_others.sum(1)
+    scatter = np.maximum((with_others**2).sum(1) - total**2 / n, 0)
+    return total / (n * (n - 1)), 4 * scatter / (n * (n - 1) * (n - 2) ** 2)
+
+
+def without_hum(x: Floats, quiet: Flags, cycles_a_sample: float) -> Floats:
+    """x [channel, sample] less the mains and its harmonics, as fitted to the `quiet` samples.
+
+    Stimuli at 2 Hz keep step with the mains, which then survives averaging; and a notch filter
+    would make the response ring. The fit is to differences, so that slow waves do not leak in.
+    """
+    harmonics = np.arange(1, 9)[np.arange(1, 9) * cycles_a_sample < 0.49]
+    angles = 2 * np.pi * cycles_a_sample * np.outer(harmonics, np.arange(x.shape[1]))
+    waves = np.vstack([np.sin(angles), np.cos(angles)])
+    used = quiet[1:] & quiet[:-1]
+    return np.asarray(x - np.diff(x)[:, used] @ np.linalg.pinv(np.diff(waves)[:, used]) @ waves)
+
+
+def bridge(x: Floats, first: int, end: int) -> None:
+    """Replace x[:, first:end] by a straight line, so that a stimulus artifact cannot ring."""
+    x[:, first - 1 : end + 1] = np.linspace(x[:, first - 1], x[:, end], end - first + 2, axis=1)
