@@ -3,7 +3,7 @@
 from array import array
 
 import micropython
-from _bench import call
+from _bench import call  # type: ignore[import-not-found]  # the M0 port provides it
 
 from bdbci_boards.virtual.calls import SLEEP, TICKS
 from bdbci_core.stim_codes import EVENT_WORDS
