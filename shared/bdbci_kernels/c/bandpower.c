@@ -17,6 +17,18 @@ typedef struct {
     filter_state filters[];
 } group_state;
 
+/* One block's scratch space. bandpower_m0.S knows the layout of this and of the two states. */
+typedef struct {
+    bd_lanes *signal;
+    const int32_t *common;
+    int32_t frames, scale, frame_bytes;
+} workspace;
+
+#ifdef __ARM_ARCH_6M__
+int32_t bd_m0_numerator(const workspace *work, const int16_t *input, int32_t *d_and_v);
+uint32_t bd_m0_band(const workspace *work, const bd_band *band, int32_t *state, int32_t lift);
+#endif
+
 static size_t group_bytes(const bd_bandpower *p) {
     return sizeof(group_state) + (size_t)(p->notches + p->bands) * sizeof(filter_state);
 }
@@ -51,12 +63,17 @@ bool bd_bandpower_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
 
 /* What the common average takes from each frame. */
 BD_STAGE void share_frames(const bd_bandpower *p, const int16_t *input, int32_t *common) {
-    for (int frame = 0; frame < p->frames; frame++, input += p->channels) {
+    const int channels = p->share ? p->channels : 0;
+    for (const int32_t *end = common + p->frames; common != end; common++) {
         int32_t sum = 0;
-        for (int channel = p->share ? p->channels : 0; channel--;) {
-            sum += input[channel];
+        for (const int16_t *eights = input + (channels & ~7); input != eights; input += 8) {
+            sum += input[0] + input[1] + input[2] + input[3];
+            sum += input[4] + input[5] + input[6] + input[7];
         }
-        common[frame] = sum * p->share;
+        for (int rest = channels & 7; rest; rest--) {
+            sum += *input++;
+        }
+        *common = sum * p->share;
     }
 }
 
@@ -119,7 +136,7 @@ BD_STAGE void numerator(group_state *state, bd_lanes *signal, int frames, bd_lan
 }
 
 /* Moves one channel's exponent for this block, and its filters' states with it. */
-static inline void follow_level(const bd_bandpower *p, group_state *state, int lane, int32_t bits) {
+BD_INLINE void follow_level(const bd_bandpower *p, group_state *state, int lane, int32_t bits) {
     (void)lane;
     int32_t rise = BD_LANE(state->rise, lane), up = 0, down = 0;
     int32_t over = bits >> (LEAST_EXPONENT - 1) >> rise;
@@ -169,13 +186,17 @@ BD_STAGE void notch(const bd_notch *filter, filter_state *state, bd_lanes *signa
 }
 
 /* `lift` is the part of u's scaling that costs nothing here, as a left shift of the gain. */
-BD_STAGE void band_energy(const bd_band *band, filter_state *state, const bd_lanes *signal,
-                          int frames, const bd_lanes *lift, bd_ulanes *energy) {
+BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_state *state,
+                           const bd_lanes *lift, bd_ulanes *energy) {
+#ifdef __ARM_ARCH_6M__
+    *energy = bd_m0_band(work, band, state->last, *lift);
+#else
+    const bd_lanes *signal = work->signal;
     const bd_ulanes none = {0}, gain = (none + (uint32_t)band->first.gain) << (bd_ulanes)*lift;
     const uint32_t kept = band->shaped ? REMAINDER : 0;
     bd_lanes y1 = state->last[0], y2 = state->last[1], z1 = state->last[2], z2 = state->last[3];
     bd_ulanes total = none, y = none, z = none;
-    for (const bd_lanes *end = signal + frames; signal != end; signal++) {
+    for (const bd_lanes *end = signal + work->frames; signal != end; signal++) {
         y = (y & kept) + ((bd_ulanes)*signal * gain + BD_TIMES(y2, band->first.a2)) +
             BD_TIMES(y1, band->first.a1);
         y2 = y1;
@@ -192,6 +213,7 @@ BD_STAGE void band_energy(const bd_band *band, filter_state *state, const bd_lan
     state->last[2] = z1;
     state->last[3] = z2;
     *energy = total;
+#endif
 }
 
 static inline bd_energy widen(uint32_t energy, int32_t rise) {
@@ -200,29 +222,43 @@ static inline bd_energy widen(uint32_t energy, int32_t rise) {
     return wide;
 }
 
+/* Fills `work->signal` with the u of the channels from `first` on. */
+BD_INLINE void load(const bd_bandpower *p, const int16_t *input, int first, int width, bool resume,
+                    group_state *state, const workspace *work, bd_lanes *bits) {
+#ifdef __ARM_ARCH_6M__
+    if (!p->mixed && !resume) {
+        *bits = bd_m0_numerator(work, input + first, state->d);
+        return;
+    }
+#endif
+    if (p->mixed) {
+        mix(p, input, width, matrix_of(p) + first * p->channels, work->signal);
+    } else {
+        reference(p, input + first, width, work->common, work->signal);
+    }
+    if (resume) {
+        bd_clear(state, group_bytes(p));
+        state->d[0] = state->d[1] = work->signal[0];
+    }
+    numerator(state, work->signal, p->frames, bits);
+}
+
 BD_PER_PROCESSOR
 static void run_block(const bd_bandpower *p, char *states, const int16_t *input, bd_energy *output,
                       bool resume) {
+    const int channels = p->channels, frames = p->frames, notches = p->notches;
+    const bd_band *const bands = bands_of(p), *const bands_end = bands + p->bands;
     int32_t common[BD_MAX_FRAMES];
     bd_lanes signal[BD_MAX_FRAMES];
-    if (!p->mixed) {
-        share_frames(p, input, common);
-    }
-    for (int first = 0; first < p->channels; first += BD_LANES, states += group_bytes(p)) {
-        group_state *state = (group_state *)states;
-        const int width = p->channels - first < BD_LANES ? p->channels - first : BD_LANES;
-        if (p->mixed) {
-            mix(p, input, width, matrix_of(p) + first * p->channels, signal);
-        } else {
-            reference(p, input + first, width, common, signal);
-        }
-        if (resume) {
-            bd_clear(state, group_bytes(p));
-            state->d[0] = state->d[1] = signal[0];
-        }
+    const workspace work = {signal, common, frames, p->scale, channels * (int)sizeof *input};
+    share_frames(p, input, common);
 
+    for (int first = 0; first < channels; first += BD_LANES) {
+        group_state *state = (group_state *)states;
+        const int width = BD_LANES > 1 && channels - first < BD_LANES ? channels - first : BD_LANES;
         bd_lanes bits, lift = {0}, drop = {0};
-        numerator(state, signal, p->frames, &bits);
+        load(p, input, first, width, resume, state, &work, &bits);
+
         bool dropping = false;
         for (int lane = 0; lane < BD_LANES; lane++) {
             follow_level(p, state, lane, BD_LANE(bits, lane));
@@ -231,23 +267,23 @@ static void run_block(const bd_bandpower *p, char *states, const int16_t *input,
             BD_LANE(drop, lane) = spare < 0 ? -spare : 0;
             dropping |= spare < 0;
         }
-        if (dropping || p->notches) {
-            rescale(signal, p->frames, &lift, &drop);
-            lift &= 0;
-        }
-
         filter_state *filter = state->filters;
-        for (int i = 0; i < p->notches; i++) {
-            notch(notches_of(p) + i, filter++, signal, p->frames);
-        }
-        for (int i = 0; i < p->bands; i++) {
-            bd_ulanes energy;
-            band_energy(bands_of(p) + i, filter++, signal, p->frames, &lift, &energy);
-            for (int lane = 0; lane < width; lane++) {
-                output[i * p->channels + first + lane] =
-                    widen(BD_LANE(energy, lane), BD_LANE(state->rise, lane));
+        if (dropping || notches) {
+            rescale(signal, frames, &lift, &drop);
+            lift &= 0;
+            for (int i = 0; i < notches; i++) {
+                notch(notches_of(p) + i, filter++, signal, frames);
             }
         }
+        bd_energy *to = output + first;
+        for (const bd_band *band = bands; band != bands_end; band++, to += channels) {
+            bd_ulanes energy;
+            band_energy(&work, band, filter++, &lift, &energy);
+            for (int lane = 0; lane < width; lane++) {
+                to[lane] = widen(BD_LANE(energy, lane), BD_LANE(state->rise, lane));
+            }
+        }
+        states = (char *)filter;
     }
 }
 

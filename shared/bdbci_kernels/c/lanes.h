@@ -11,12 +11,14 @@ typedef int32_t bd_lanes __attribute__((vector_size(4 * BD_LANES), aligned(4)));
 typedef uint32_t bd_ulanes __attribute__((vector_size(4 * BD_LANES), aligned(4)));
 #define BD_LANE(lanes, i) ((lanes)[i])
 /* Inlined, so that each processor's version of the caller has its own copy. */
-#define BD_STAGE static inline __attribute__((always_inline))
+#define BD_INLINE static inline __attribute__((always_inline))
+#define BD_STAGE BD_INLINE
 #else
 #define BD_LANES 1
 typedef int32_t bd_lanes;
 typedef uint32_t bd_ulanes;
 #define BD_LANE(lanes, i) (lanes)
+#define BD_INLINE static inline
 #ifdef __GNUC__
 /* Not inlined, so that each loop has all eight of a Cortex-M0's working registers. */
 #define BD_STAGE static __attribute__((noinline))
