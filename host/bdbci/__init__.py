@@ -11,12 +11,18 @@ from bdbci.errors import BdbciError
 if TYPE_CHECKING:
     from bdbci.evaluation import evaluate
     from bdbci.model import load_model
+    from bdbci.recordings import open_recording
     from bdbci.training import train
 
-__all__ = ["BdbciError", "evaluate", "load_model", "train"]
+__all__ = ["BdbciError", "evaluate", "load_model", "open_recording", "train"]
 
 # Loaded on first use, so that the command line starts without NumPy.
-_HOMES = {"evaluate": "evaluation", "load_model": "model", "train": "training"}
+_HOMES = {
+    "evaluate": "evaluation",
+    "load_model": "model",
+    "open_recording": "recordings",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from bdbci.errors import BdbciError
-from bdbci.feed import FULL_SCALE, Feed
+from bdbci.feed import Feed
 from bdbci.files import PathLike
 from bdbci.model import Model, load_model
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording, open_recording
-from bdbci.recordings.recording import plain_name
 from bdbci.scoring import score_trace
 from bdbci.trace import Trace
 from bdbci_core.kernel_ids import DECISION_WORDS
@@ -66,7 +65,7 @@ def evaluate(
 def _check_labels(recording: Recording, model: Model) -> None:
     """A recording with no labels can still be decoded; one with other labels is a mistake."""
     present = sorted({label.name for label in recording.labels})
-    if present and not set(map(plain_name, present)) & set(map(plain_name, model.classes.move)):
+    if present and not model.classes.fits(recording):
         raise BdbciError(
             f"the model's MOVE label is {' or '.join(model.classes.move)}, but the labels of "
             f"{recording.name} are: {', '.join(present)}. Use a recording labelled the same way."
@@ -74,19 +73,14 @@ def _check_labels(recording: Recording, model: Model) -> None:
 
 
 def decode(model: Model, feed: Feed, engine: str) -> Trace:
-    if engine == "fixed":
-        kernel = model.kernel()
-        runs: Any = (kernel.run(counts, flags) for counts, flags in feed.counts())
-    else:
-        run = model.float_model.engine(model.frontend)
-        limit_uv = FULL_SCALE * model.frontend.uv_per_count
-        runs = (run(uv.clip(-limit_uv, limit_uv), flags) for uv, flags in feed.microvolts())
+    """Both engines get the same converter's counts, so they differ in their arithmetic alone."""
+    run = model.kernel().run if engine == "fixed" else model.float_model.engine(model.frontend)
     words, at = np.zeros((feed.n_blocks, DECISION_WORDS)), 0
     with progress_bar("decoding", feed.n_blocks) as bar:
-        for each in runs:
-            words[at : at + len(each)] = each
-            at += len(each)
-            bar.update(len(each))
+        for counts, flags in feed.counts():
+            words[at : at + len(counts)] = run(counts, flags)
+            at += len(counts)
+            bar.update(len(counts))
     return Trace.from_decisions(words, feed)
 
 

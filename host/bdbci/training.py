@@ -76,8 +76,8 @@ def train(
     warnings += dataset.warnings
     if fit.cross_validated.rho < _PAPER_LEAST_RHO:
         warnings.append(
-            f"cv_rho is {fit.cross_validated.rho:.2f}, below the {_PAPER_LEAST_RHO} that Lim et al. "
-            "(2026) require before walking. Record again, or choose other channels"
+            f"cv_rho is {fit.cross_validated.rho:.2f}, below the {_PAPER_LEAST_RHO} that Lim et "
+            "al. (2026) require before walking. Record again, or choose other channels"
         )
     report = {
         "cv_rho": fit.cross_validated.rho,
@@ -153,7 +153,7 @@ def _quantising_cost(model: Model, feeds: list[Feed]) -> dict[str, float]:
     if agreement < _LEAST_AGREEMENT:
         raise BdbciError(
             f"quantising changes the decoder: the fixed and float engines agree on {agreement:.1%} "
-            f"of states, and {_LEAST_AGREEMENT:.0%} is needed. The signal may be too small for the "
-            "amplifier's steps, or hold nothing to decode. Check its unit, labels and channels."
+            f"of states, and {_LEAST_AGREEMENT:.0%} is needed. Its decisions hang on tiny differences, "
+            "as when there is nothing to decode. Check the labels, channels and bands."
         )
     return {"state_agreement": agreement, "mean_value_error": float(np.concatenate(errors).mean())}

@@ -106,8 +106,9 @@ def walk_case(seed: int) -> Case:
     centre = features[random.integers(6, _BLOCKS)]
     weights = random.normal(0, 10 ** random.uniform(-1.5, 0.5), (2, len(centre)))
     weights /= 1 if logarithmic else centre + 1
+    thresholds = random.uniform((0.5, 0.1), (0.9, 0.5))
     control = Control(
-        random.choice([0, 2, 3.5]), random.uniform(0.5, 0.9), random.uniform(0.1, 0.5)
+        random.choice([0, 2, 3.5]), thresholds[0], thresholds[1], int(random.integers(1, 5))
     )
     subspaces = Subspaces(weights, centre, random.normal(size=2))
     model = WalkModel(design, windows, int(random.integers(1, 4)), logarithmic, subspaces, control)

@@ -21,7 +21,7 @@ CUE_S = 10.0
 
 _RESPONSIVE_CHANNELS = 15
 _BACKGROUND_UV, _BETA_UV, _GAMMA_UV, _MAINS_UV = 50.0, 9.0, 4.0, 8.0
-_BETA_FALL, _GAMMA_RISE = 0.2, 0.2  # in log amplitude, on the most responsive channel
+_BETA_FALL, _GAMMA_RISE = 0.85, 0.85  # in log amplitude, on the most responsive channel
 _DRIFT = 0.08  # the standard deviation of each rhythm's log amplitude, over tens of seconds
 _REACTION_S, _REACTION_SD_S, _RAMP_S = 1.0, 0.25, 0.4
 _MAINS_HZ = 60.0
@@ -92,7 +92,7 @@ class _Subject:
         return joined[:, first % _HOP :][:, : end - first]
 
     def _make_piece(self, index: int) -> Floats:
-        """Background, beta and gamma for two hops, tapered so that overlapping keeps their power."""
+        """Background, beta and gamma for two hops, tapered so that overlaps keep their power."""
         noise = np.random.default_rng([2, *self._seed, index])
         white = noise.standard_normal((3, len(CHANNELS), 2 * _HOP), np.float32)
         taper = np.sin(np.pi * (np.arange(2 * _HOP) + 0.5) / (2 * _HOP))

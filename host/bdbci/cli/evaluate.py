@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     if args.trace:
-        check_writable(args.trace, inputs=[args.recording, args.model])
+        check_writable(args.trace, inputs=[args.recording, args.model, *(args.events or ())])
     model = load_model(args.model)
     result = evaluate(
         reading.open_from_arguments(args.recording, args),

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    check_writable(args.output, inputs=args.recordings)
+    check_writable(args.output, inputs=[*args.recordings, *(args.events or ())])
     model = train(
         [reading.open_from_arguments(path, args) for path in args.recordings],
         decoder=args.decoder,

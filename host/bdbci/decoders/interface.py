@@ -13,8 +13,8 @@ from bdbci.scoring import Score
 
 Band = tuple[float, float]
 Arrays = Mapping[str, NDArray[Any]]
-# Takes microvolts [block, frame, channel] and flags; gives a kernel's words [block, word], unrounded.
-FloatEngine = Callable[[NDArray[np.float64], int], NDArray[np.float64]]
+# From counts [block, frame, channel] and flags to a kernel's words [block, word], unrounded.
+FloatEngine = Callable[[NDArray[np.int16], int], NDArray[np.float64]]
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ _MAX_ODDS = 1 << 28
 class Walk:
     def __init__(self, params: "list[int]") -> None:
         front_words, windows, self._every, logarithmic = params[:4]
-        self._stay, self._move_above, self._idle_below = params[4:7]
-        self._subspaces = (params[7:10], params[10:13])
-        self._windows = [(params[13 + 2 * i], params[14 + 2 * i]) for i in range(windows)]
+        self._stay, self._move_above, self._idle_below, self._shortest_move = params[4:8]
+        self._subspaces = (params[8:11], params[11:14])
+        self._windows = [(params[14 + 2 * i], params[15 + 2 * i]) for i in range(windows)]
         self._span = max(age + blocks for age, blocks in self._windows)
-        rest = params[13 + 2 * windows :]
+        rest = params[14 + 2 * windows :]
         self._front = Bandpower(rest[:front_words])
         features = (len(rest) - front_words) // (2 if logarithmic else 3)
         self._weights = rest[front_words : front_words + 2 * features]
@@ -23,7 +23,7 @@ class Walk:
         self._energies: list[list[int]] = []  # newest first
         self._blocks = 0
         self._clean_blocks = self._span
-        self._moving = 0
+        self._moved_for = 0
         self._odds: int | None = None
 
     def step(self, block: "list[int]", flags: int = 0) -> "list[int]":
@@ -34,9 +34,9 @@ class Walk:
         self._clean_blocks = 0 if flags & SPOILT or still else self._clean_blocks + 1
         self._energies = [self._front.step(block, flags)] + self._energies[: self._span - 1]
         if self._blocks < self._span or (self._blocks - self._span) % self._every:
-            return [NO_DECISION, 0, self._moving, 0]
+            return [NO_DECISION, 0, int(self._moved_for > 0), 0]
         if self._clean_blocks < self._span:
-            self._moving, self._odds = 0, None
+            self._moved_for, self._odds = 0, None
             return [NO_SIGNAL, 0, 0, 0]
 
         features = self._features()
@@ -44,11 +44,12 @@ class Walk:
         prior = -self._stay if self._odds is None else logistic.predict(self._odds, self._stay)
         self._odds = prior + evidence
         value = logistic.probability(self._odds)
-        if value > self._move_above:
-            self._moving = 1
-        elif value < self._idle_below:
-            self._moving = 0
-        return [DECIDED, value, self._moving, evidence]
+        if self._moved_for:
+            moving = value >= self._idle_below or self._moved_for < self._shortest_move
+        else:
+            moving = value > self._move_above
+        self._moved_for = self._moved_for + 1 if moving else 0
+        return [DECIDED, value, int(moving), evidence]
 
     def _features(self) -> "list[int]":
         sums = [

@@ -9,7 +9,8 @@
  *    a 64-bit sum that cannot overflow, rounded down and saturated: log-odds as in logistic.h.
  *    The subspace whose evidence is the larger in size decides; the first wins a tie.
  * 3. If `stay` is not 0, the evidence updates a two-state forward filter, which starts at IDLE.
- * 4. P(MOVE) above `move_above` enters MOVE, and below `idle_below` enters IDLE.
+ * 4. P(MOVE) above `move_above` enters MOVE, and below `idle_below` enters IDLE once MOVE has
+ *    lasted `shortest_move` decisions.
  *
  * A block in which a channel never changes counts as BD_SPOILT: a dead or railed input has no
  * beta rhythm, and would otherwise look like the wish to move.
@@ -30,7 +31,7 @@ typedef struct {
 /* The parameters are this, window[windows], the band power kernel's `front_words`, the weights as
  * int32 [feature][subspace] and, unless `logarithmic`, one shift a feature. */
 typedef struct {
-    int32_t front_words, windows, every, logarithmic, stay, move_above, idle_below;
+    int32_t front_words, windows, every, logarithmic, stay, move_above, idle_below, shortest_move;
     subspace subspaces[2];
 } walk_params;
 
@@ -40,7 +41,7 @@ typedef struct {
     int32_t filled;  /* blocks since the start or a pause, up to the span */
     int32_t wait;    /* blocks until the next decision */
     int32_t spoilt;  /* blocks until the last spoilt one has left every window */
-    int32_t moving;  /* the state machine */
+    int32_t moved;   /* decisions in a row that were MOVE, up to `shortest_move` */
     int32_t tracked; /* whether `odds` holds a belief */
     int32_t odds;
     bd_energy ring[]; /* [span][band][channel] */
@@ -77,7 +78,7 @@ static bool header_is_valid(const walk_params *p) {
     }
     return bd_within(p->front_words, 1, 1 << 16) && bd_within(p->windows, 1, MAX_WINDOWS) &&
            bd_within(p->every, 1, MAX_SPAN) && bd_within(p->logarithmic, 0, 1) &&
-           bd_within(p->stay, 0, 16 * BD_ODDS_ONE) &&
+           bd_within(p->stay, 0, 16 * BD_ODDS_ONE) && bd_within(p->shortest_move, 1, MAX_SPAN) &&
            bd_within(p->move_above, 0, BD_PROBABILITY_ONE) &&
            bd_within(p->idle_below, 1, p->move_above); /* At 0, MOVE could never end. */
 }
@@ -170,7 +171,7 @@ static int32_t classify(const walk_params *p, const walk_state *state, int32_t s
 
 static void decide(const walk_params *p, walk_state *state, int32_t span, bd_decision *decision) {
     if (state->spoilt) {
-        state->moving = state->tracked = 0;
+        state->moved = state->tracked = 0;
         decision->status = BD_NO_SIGNAL;
         return;
     }
@@ -181,10 +182,12 @@ static void decide(const walk_params *p, walk_state *state, int32_t span, bd_dec
     state->odds = prior + decision->evidence;
     state->tracked = 1;
     decision->value = bd_probability(state->odds);
-    if (decision->value > p->move_above) {
-        state->moving = 1;
+    if (state->moved == 0) {
+        state->moved = decision->value > p->move_above;
+    } else if (state->moved < p->shortest_move) {
+        state->moved++;
     } else if (decision->value < p->idle_below) {
-        state->moving = 0;
+        state->moved = 0;
     }
 }
 
@@ -225,5 +228,5 @@ void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, voi
         state->wait = p->every - 1;
         decide(p, state, span, decision);
     }
-    decision->state = state->moving;
+    decision->state = state->moved > 0;
 }

@@ -1,6 +1,7 @@
 """From evidence to IDLE or MOVE: the two-state forward filter and the state machine."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ class Control:
     stay: float = 0.0  # the log-odds that intent stays as it is from one decision to the next
     move_above: float = 0.6
     idle_below: float = 0.4
+    shortest_move: int = 1  # in decisions; the signal is often weaker just after a movement's onset
 
 
 def forward_filter(
@@ -33,9 +35,29 @@ def forward_filter(
     return np.array(filtered)
 
 
-def state_machine(odds: Floats, control: Control, moving: bool = False) -> NDArray[np.bool_]:
-    """Enter MOVE above one threshold and IDLE below the other; between them, stay."""
-    probability = expit(odds)
-    go, stop = probability > control.move_above, probability < control.idle_below
-    last_change = np.maximum.accumulate(np.where(go | stop, np.arange(len(odds)), -1))
-    return np.where(last_change < 0, moving, go[last_change])
+def state_machine(odds: Floats, control: Control, moved_for: int = 0) -> NDArray[np.bool_]:
+    """Enter MOVE above one threshold and IDLE below the other; between them, stay.
+
+    `moved_for` is how many decisions in a row were MOVE before these. Odds of -inf, for no
+    signal, end MOVE however young it is.
+    """
+    probability, end = expit(odds), len(odds)
+    go, stop, lost = (
+        [*np.flatnonzero(condition).tolist(), end]
+        for condition in (
+            probability > control.move_above,
+            probability < control.idle_below,
+            np.isneginf(odds),
+        )
+    )
+
+    def first(decisions: list[int], earliest: int) -> int:
+        return decisions[bisect_left(decisions, min(earliest, end))]
+
+    states = np.zeros(end, bool)
+    start = -moved_for if moved_for else go[0]
+    while start < end:
+        finish = min(first(stop, start + control.shortest_move), first(lost, start))
+        states[max(start, 0) : finish] = True
+        start = first(go, finish + 1)
+    return states

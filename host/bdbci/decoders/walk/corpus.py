@@ -58,7 +58,7 @@ class Corpus:
         return design, self._powers[reference][1]
 
     def best_channels(self, rows: Rows) -> list[int]:
-        """All the channels, or as many as the amplifier has of those that follow the labels most."""
+        """All the channels or, if the amplifier has too few inputs, the most responsive."""
         channels = len(self.dataset.frontend.channels)
         if channels <= AMPLIFIER_INPUTS:
             return list(range(channels))

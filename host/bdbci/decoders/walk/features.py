@@ -1,9 +1,12 @@
 """From band power a block to the classifier's features."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Window = tuple[int, int]  # how many blocks ago it ends, and how many it spans
+Float = TypeVar("Float", np.float32, np.float64)
 
 _LEAST_POWER_UV2 = 1e-20
 
@@ -13,21 +16,25 @@ def span_of(windows: tuple[Window, ...]) -> int:
 
 
 def window_features(
-    power: NDArray[np.float64], windows: tuple[Window, ...], logarithmic: bool
-) -> NDArray[np.float64]:
+    power: NDArray[Float], windows: tuple[Window, ...], logarithmic: bool
+) -> NDArray[Float]:
     """From [block, band, channel] to [block, window x band x channel].
 
     Rows that would reach before the first block are not meaningful; see `clean_rows`.
     """
     flat = power.reshape(len(power), -1)
-    features = np.zeros((len(power), len(windows), flat.shape[1]))
-    for index, (age, blocks) in enumerate(windows):
+    means = []
+    for age, blocks in windows:
+        # Not a running sum, which one huge artifact would rob of its precision for ever after.
+        total = np.zeros_like(flat)
         for back in range(age, min(age + blocks, len(flat))):
-            features[back:, index] += flat[: len(flat) - back]
-        features[:, index] /= blocks
+            total[back:] += flat[: len(flat) - back]
+        total /= blocks
+        means.append(total)
+    features = np.hstack(means)
     if logarithmic:
         np.log(np.maximum(features, _LEAST_POWER_UV2, out=features), out=features)
-    return features.reshape(len(power), -1)
+    return features
 
 
 def clean_rows(spoilt: NDArray[np.bool_], span: int) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """The walking decoder in float64, and its translation into the words of c/walk.c."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ class WalkModel:
             "windows": np.array(self.windows),
             "every": np.array(self.every),
             "logarithmic": np.array(self.logarithmic),
-            "control": np.array(astuple(self.control)),
+            **{name: np.array(value) for name, value in asdict(self.control).items()},
             **self.subspaces._asdict(),
         }
 
@@ -59,7 +59,7 @@ class WalkModel:
             int(arrays["every"]),
             bool(arrays["logarithmic"]),
             Subspaces(*(arrays[name] for name in Subspaces._fields)),
-            Control(*arrays["control"].tolist()),
+            Control(**{each.name: arrays[each.name].item() for each in fields(Control)}),
         )
 
     def engine(self, frontend: Frontend) -> FloatEngine:
@@ -91,6 +91,7 @@ class WalkModel:
                 round(self.control.stay * _ODDS_ONE),
                 round(self.control.move_above * kernel_ids.VALUE_ONE),
                 round(self.control.idle_below * kernel_ids.VALUE_ONE),
+                self.control.shortest_move,
                 *np.ravel(headers),
                 *np.ravel(self.windows),
                 *front,
@@ -124,13 +125,14 @@ class _Engine:
         self._band_power = FloatBandPower(model.band_power, frontend.rate_hz, channels)
         self._recent_power = np.ones((self._span, len(model.band_power.bands_hz), channels))
         self._recent_spoilt = np.zeros(self._span, bool)
-        self._blocks = 0
-        self._odds, self._moving = -math.inf, False
+        self._uv_per_count, self._blocks = frontend.uv_per_count, 0
+        self._odds, self._moved_for = -math.inf, 0
 
-    def run(self, blocks_uv: Floats, flags: int) -> Floats:
-        model, span = self._model, self._span
+    def run(self, counts: NDArray[np.int16], flags: int) -> Floats:
+        model, span, blocks_uv = self._model, self._span, counts * self._uv_per_count
+        still = (counts == counts[:, :1]).all(axis=1).any(axis=1)
         power = np.concatenate([self._recent_power, self._band_power.run(blocks_uv)])
-        spoilt = np.append(self._recent_spoilt, [bool(flags & kernel_ids.SPOILT)] * len(blocks_uv))
+        spoilt = np.append(self._recent_spoilt, still | bool(flags & kernel_ids.SPOILT))
         self._recent_power, self._recent_spoilt = power[-span:], spoilt[-span:]
         waited = self._blocks + np.arange(len(blocks_uv)) + 1 - span
         self._blocks += len(blocks_uv)
@@ -143,8 +145,11 @@ class _Engine:
         usable = clean_rows(spoilt, span)[span:][due]
         evidence = model.subspaces.evidence(features)
         odds = forward_filter(evidence, usable, model.control.stay, self._odds)
-        states = state_machine(odds, model.control, self._moving)
-        self._odds, self._moving = float(odds[-1]), bool(states[-1])
+        states = state_machine(odds, model.control, self._moved_for)
+        self._odds = float(odds[-1])
+        self._moved_for = (
+            self._moved_for + len(states) if states.all() else int(states[::-1].argmin())
+        )
         words[due, kernel_ids.STATUS] = np.where(usable, kernel_ids.DECIDED, kernel_ids.NO_SIGNAL)
         words[due, kernel_ids.VALUE] = expit(odds) * kernel_ids.VALUE_ONE
         words[due, kernel_ids.STATE] = states

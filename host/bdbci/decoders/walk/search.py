@@ -4,15 +4,14 @@ One setting is tried at a time, from a starting point that suits most recordings
 earn a margin: a few minutes of data rank close candidates by luck.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, signal
-from scipy.special import expit
 
 from bdbci.decoders.folds import contiguous_folds
 from bdbci.decoders.interface import Band
@@ -36,19 +35,24 @@ _WINDOWS: tuple[tuple[Window, ...], ...] = (
     ((0, 3), (3, 3), (6, 4)),
     ((0, 2), (2, 2), (4, 2), (6, 2), (8, 4)),
 )
-_SHRINKAGES = (0.3, 0.03, 0.7)
+_DELAY_SHARES = (0.6, 0.2, 0.4, 0.8, 1.0)  # how far the labels are delayed, of the longest lag
+# Shrinkage s sets s / (1 - s) to a multiple of the features per independent window.
+_SHRINKAGE_MULTIPLES = (1.0, 0.15, 6.0)
 # Overlapping windows repeat their evidence, so the filter takes a share of it: (share, stay).
 _SMOOTHINGS = ((0.3, 3.5), (0.15, 3.5), (0.07, 3.5), (0.6, 3.5), (0.5, 2.0), (1.0, 0.0))
-# As log-odds: (the middle between the thresholds, half the distance between them).
-_THRESHOLDS = tuple(product((0.0, 0.6, -0.6, 1.2, -1.2), (0.8, 0.4, 1.6)))
+# (MOVE above, IDLE below). The first is always over 0.5: doubt must never start a step.
+_THRESHOLDS = tuple(product((0.75, 0.6, 0.9), (0.25, 0.4, 0.1, 0.55)))
+_DRIFTS = (0.0, -0.25, 0.25)  # shifts of the evidence, in its standard deviations
 
 SPAN = max(span_of(windows) for windows in _WINDOWS)
+_LONGEST_COMMITMENT_S = 1.5  # to a MOVE; less than one step of an exoskeleton
 _INNER_FOLDS = 5
 _MOST_FEATURES = 320  # bounds the device's memory, and the time to train
-_MARGIN = 0.01  # of rho
+_RIDGE = 0.3
+_MARGIN = 0.5  # of the standard error of rho, (1 - rho^2) / sqrt(labelled periods)
 _RHO_PER_SECOND_OF_LAG = 0.04  # what a user would give for a quicker answer
 
-Choice = TypeVar("Choice")
+Singles = NDArray[np.float32]  # enough for ranking, at half the time
 
 
 def default_bands(rate_hz: float) -> tuple[Band, ...]:
@@ -82,8 +86,9 @@ class _Search:
     def run(self, choose_bands: bool) -> Candidate:
         layout = self._choose_layout(choose_bands)
         _, delay = self._try_layout(layout)
-        features, labels = self._features(layout), self._corpus.delayed_labels(delay)
-        shrinkage, evidence = self._choose_shrinkage(features, delay)
+        features = self._features(layout).astype(np.float64)
+        labels = self._corpus.delayed_labels(delay)
+        shrinkage, evidence = self._choose_shrinkage(features, delay, layout.windows)
         share, control = self._choose_control(evidence)
 
         (subspaces,) = fit_rows(features, labels, self._rows, [shrinkage])
@@ -115,16 +120,18 @@ class _Search:
                 for each in others
                 if 0 < len(each.bands) * len(each.windows) * len(self._channels) <= _MOST_FEATURES
             ]
-            return _prefer_first([first, *allowed], lambda each: self._try_layout(each)[0])
+            options = [first, *allowed]
+            return options[self._prefer_first([self._try_layout(each)[0] for each in options])]
 
         layout = _Layout(references[0], every_band, _WINDOWS[0])
         layout = best(layout, (replace(layout, reference=name) for name in references))
         layout = best(layout, (replace(layout, bands=bands) for bands in band_sets))
         return best(layout, (replace(layout, windows=windows) for windows in _WINDOWS))
 
-    def _features(self, layout: _Layout) -> Floats:
+    def _features(self, layout: _Layout) -> Singles:
         _, power = self._band_power(layout.reference)
-        return window_features(power[:, layout.bands], layout.windows, logarithmic=True)
+        chosen = power.astype(np.float32).take(layout.bands, axis=1)
+        return window_features(chosen, layout.windows, logarithmic=True)
 
     def _score_layout(self, layout: _Layout) -> tuple[float, int]:
         """The score and the best label delay, by ridge regression.
@@ -132,9 +139,12 @@ class _Search:
         That has the direction of shrunk LDA, but one factorisation serves every delay.
         """
         longest = self._corpus.longest_lag
-        delays = range(longest // 4, longest + 1, max(1, longest // 6))
+        delays = [round(longest * share) for share in _DELAY_SHARES]
         labels = np.column_stack([self._corpus.delayed_labels(delay) for delay in delays])
         features = self._features(layout)
+        if self._rows.any():
+            features -= features[self._rows].mean(axis=0)
+            features /= features[self._rows].std(axis=0) + 1e-6
         labelled = (labels != UNLABELLED).any(axis=1)
         outputs = np.zeros(labels.shape)
         for train, test in self._folds:
@@ -142,30 +152,55 @@ class _Search:
             if len(rows) > 2:
                 outputs[test] = _ridge(features[rows], labels[rows], features[test])
         scores = self._soft_scores(outputs)
-        return float(scores.max()), delays[int(scores.argmax())]
+        best = self._prefer_first(scores.tolist())
+        return float(scores[best]), delays[best]
 
-    def _choose_shrinkage(self, features: Floats, delay: int) -> tuple[float, Floats]:
+    def _choose_shrinkage(
+        self, features: Floats, delay: int, windows: tuple[Window, ...]
+    ) -> tuple[float, Floats]:
         """The shrinkage, and its evidence on rows that it was not fitted on."""
         labels = self._corpus.delayed_labels(delay)
-        evidence = np.zeros((len(features), len(_SHRINKAGES)))
+        independent = (self._rows.sum() + 1) * len(windows) / span_of(windows)
+        odds = np.array(_SHRINKAGE_MULTIPLES) * features.shape[1] / independent
+        shrinkages = (odds / (1 + odds)).round(3).tolist()
+        evidence = np.zeros((len(features), len(shrinkages)))
         for train, test in self._folds:
-            fits = fit_rows(features, labels, train, _SHRINKAGES)
+            fits = fit_rows(features, labels, train, shrinkages)
             evidence[test] = np.column_stack([fit.evidence(features[test]) for fit in fits])
-        scores = self._soft_scores(evidence)
-        best = _prefer_first(range(len(_SHRINKAGES)), lambda i: float(scores[i]), _MARGIN / 2)
-        return _SHRINKAGES[best], evidence[:, best]
+        best = self._prefer_first(self._soft_scores(evidence).tolist())
+        return shrinkages[best], evidence[:, best]
 
     def _choose_control(self, evidence: Floats) -> tuple[float, Control]:
-        options, states = [], []
-        for share, stay in _SMOOTHINGS:
-            odds = forward_filter(share * evidence, self._rows, stay)
-            for middle, half in _THRESHOLDS:
-                move_above, idle_below = expit([middle + half, middle - half]).round(2).tolist()
-                if move_above > 0.5:  # Doubt must never start a step.
-                    options.append((share, Control(stay, move_above, idle_below)))
-                    states.append(state_machine(odds, options[-1][1]))
-        scores = self._scores(np.column_stack(states))
-        return options[_prefer_first(range(len(options)), lambda i: float(scores[i]))]
+        """First the smoothing, then the thresholds, each judged with the evidence drifted too."""
+        drifts = np.array(_DRIFTS) * (evidence[self._rows].std() if self._rows.any() else 0)
+
+        def scores(smoothing: tuple[float, float], controls: list[Control]) -> Floats:
+            share, stay = smoothing
+            all_odds = [forward_filter(share * (evidence + by), self._rows, stay) for by in drifts]
+            states = [state_machine(odds, control) for control in controls for odds in all_odds]
+            return np.asarray(
+                self._scores(np.column_stack(states)).reshape(len(controls), -1).mean(1)
+            )
+
+        controls = [
+            Control(0.0, *thresholds, shortest_move)
+            for shortest_move, thresholds in product((self._brief_move(), 1), _THRESHOLDS)
+        ]
+        best = self._prefer_first([float(scores(each, controls[:1])[0]) for each in _SMOOTHINGS])
+        share, stay = _SMOOTHINGS[best]
+        control = controls[self._prefer_first(scores((share, stay), controls).tolist())]
+        return share, replace(control, stay=stay)
+
+    def _brief_move(self) -> int:
+        """The blocks that nine in ten labelled movements last, within a limit."""
+        lengths = np.bincount(self._corpus.periods[self._labels == MOVE])
+        brief = np.percentile(lengths[lengths > 0], 10) if len(lengths) else 1
+        return int(min(brief, self._corpus.blocks(_LONGEST_COMMITMENT_S)))
+
+    def _prefer_first(self, scores: list[float]) -> int:
+        periods = max(1, len(np.unique(self._corpus.periods[self._rows])))
+        margin = _MARGIN * (1 - max(scores) ** 2) / periods**0.5
+        return int(np.argmax(scores)) if max(scores) > scores[0] + margin else 0
 
     def _soft_scores(self, outputs: Floats) -> Floats:
         """Scores with a soft threshold, which are less noisy, with or without some smoothing."""
@@ -179,22 +214,15 @@ class _Search:
         return np.asarray((rhos - _RHO_PER_SECOND_OF_LAG * lags_s).max(axis=0))
 
 
-def _ridge(features: Floats, labels: np.ndarray, test_features: Floats) -> Floats:
-    """Predict labels [row, k] for the test rows, with 0 half-way between the classes."""
-    mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-9
-    scaled = (features - mean) / scale
+def _ridge(features: Singles, labels: NDArray[np.int8], test_features: Singles) -> Floats:
+    """Predict labels [row, k] from standardised features, with 0 half-way between the classes."""
+    mean = features.mean(axis=0)
+    centred = features - mean
     known, moving = labels != UNLABELLED, labels == MOVE
     share = moving.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    targets = (moving - share) * known
-    gram = scaled.T @ scaled + 0.3 * len(scaled) * np.eye(len(mean))
-    weights = linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), scaled.T @ targets)
-    slope = (targets * (scaled @ weights)).sum(axis=0) / ((targets**2).sum(axis=0) + 1e-9)
-    return np.asarray((test_features - mean) / scale @ weights - slope * (0.5 - share))
-
-
-def _prefer_first(
-    options: Iterable[Choice], score: Callable[[Choice], float], margin: float = _MARGIN
-) -> Choice:
-    first, *_ = listed = list(options)
-    best = max(listed, key=score)
-    return best if score(best) > score(first) + margin else first
+    targets = ((moving - share) * known).astype(np.float32)
+    gram, moments = centred.T @ centred, centred.T @ targets
+    gram[np.diag_indices_from(gram)] += _RIDGE * len(centred)
+    weights = linalg.cho_solve(linalg.cho_factor(gram), moments)
+    slope = (moments * weights).sum(axis=0) / ((targets**2).sum(axis=0) + 1e-9)
+    return np.asarray((test_features - mean) @ weights - slope * (0.5 - share))

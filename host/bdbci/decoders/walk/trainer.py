@@ -92,4 +92,5 @@ def _describe(candidate: Candidate, block_s: float) -> dict[str, Any]:
         "stay_probability": round(float(expit(model.control.stay)), 3),
         "move_above": model.control.move_above,
         "idle_below": model.control.idle_below,
+        "shortest_move_s": round(model.control.shortest_move * model.every * block_s, 3),
     }
