@@ -119,6 +119,12 @@ def _describe_channels(table: Table, source: Source) -> None:
 
 
 def _place_electrodes(path: Path, source: Source, options: Options) -> None:
+    table = read_table(path, options.encoding)
+    channels = _match(table, source)
+    impedances = table.cells("impedance") if table.find("impedance") else []
+    for channel, cell in zip(channels, impedances, strict=False):
+        if channel:
+            channel.impedance_kohm = _number(cell) or 0.0
     system = path.with_name(path.name[: -len("electrodes.tsv")] + "coordsystem.json")
     settings = _read_json(system, options, source.notes) if system.is_file() else {}
     unit = settings.get("ieegcoordinateunits") or settings.get("eegcoordinateunits")
@@ -129,8 +135,7 @@ def _place_electrodes(path: Path, source: Source, options: Options) -> None:
             f"m, cm or mm, but gives {unit or 'none'}."
         )
         return
-    table = read_table(path, options.encoding)
     axes = [table.numbers(axis, allow_missing=True) * per_unit_mm for axis in "xyz"]
-    for channel, x, y, z in zip(_match(table, source), *axes, strict=True):
+    for channel, x, y, z in zip(channels, *axes, strict=True):
         if channel and np.isfinite([x, y]).all():
             channel.position_mm = (float(x), float(y), float(np.nan_to_num(z)))

@@ -46,6 +46,7 @@ class Recording:
     # The unit in which `read` gives each channel: "uV" for a voltage, "" if it is not known.
     units: tuple[str, ...] = ()
     bad_channels: tuple[int, ...] = ()
+    impedances_kohm: Mapping[str, float] = field(default_factory=dict)
     gaps: tuple[tuple[float, float], ...] = ()  # start and stop, in seconds
     # The words behind the numbers that `read` gives for a column of text.
     words: Mapping[float, str] = field(default_factory=dict)

@@ -10,13 +10,17 @@ from bdbci.recordings.timeline import Reader
 REACH = 8  # samples either side
 
 
-def interpolate(samples: NDArray[np.number], positions: NDArray[np.float64]) -> NDArray[np.float64]:
+def interpolate(
+    samples: NDArray[np.integer] | NDArray[np.floating], positions: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Lanczos interpolation along the last axis. The weights sum to one, so an offset is kept."""
     index = np.floor(positions).astype(np.int64)
-    values, total = np.zeros((*samples.shape[:-1], len(index))), np.zeros(len(index))
+    values: NDArray[np.float64] = np.zeros((*samples.shape[:-1], len(index)))
+    total = np.zeros(len(index))
     fractions, which = np.unique(np.round(positions - index, 6), return_inverse=True)
     for tap in range(1 - REACH, REACH + 1):
-        weights = (np.sinc(fractions - tap) * np.sinc((fractions - tap) / REACH))[which]
+        distance = (fractions - tap).astype(np.float64)
+        weights = np.asarray(np.sinc(distance) * np.sinc(distance / REACH), np.float64)[which]
         values += weights * samples.take(index + tap, axis=-1, mode="clip")
         total += weights
     return values / total

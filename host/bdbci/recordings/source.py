@@ -29,6 +29,7 @@ class Channel:
     offset: float = 0.0
     bad: bool = False
     position_mm: tuple[float, float, float] | None = None
+    impedance_kohm: float = 0.0  # 0 or NaN if it is not known
 
 
 @dataclass

@@ -1,5 +1,7 @@
 """FIF files and Raw objects, through MNE."""
 
+import gzip
+import struct
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,21 +21,33 @@ _FIFF_UNIT_V = 107
 
 
 def read(path: Path, options: Options) -> Source:
+    _check_tags(path)
     import mne
 
     with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging():
         warnings.simplefilter("always")
-        # MNE refuses a name in upper case, but not the same file once it is open.
-        if path.name.endswith((".fif", ".fif.gz")):
-            raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning")
-        else:
-            with path.open("rb") as file:
+        if path.suffix == ".GZ":  # which MNE does not know for gzip
+            with gzip.open(path) as file:
                 raw = mne.io.read_raw_fif(file, preload=True, verbose="warning")
+        else:
+            raw = mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="warning")
     source = from_raw(raw)
     source.file_format = "FIF"
     if any("Invalid tag" in str(warning.message) for warning in caught):
         source.notes.append("it is cut short or was not closed; what is there was read.")
     return source
+
+
+def _check_tags(path: Path) -> None:
+    """MNE follows the chain of tags for ever if damage has bent it into a circle."""
+    at, seen = 0, set()
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        while at >= 0 and file.seek(at) == at and len(head := file.read(16)) == 16:
+            size, following = struct.unpack(">8xii", head)
+            if size < 0 or at in seen:
+                raise ValueError(f"its chain of tags is broken at byte {at}")
+            seen.add(at)
+            at = following or at + 16 + size
 
 
 def from_raw(raw: Any) -> Source:

@@ -67,7 +67,9 @@ def _channel(info: _Info) -> Channel:
         )
     kind = Kind.BRAIN if info["signal_type"] == _AMPLIFIER else Kind.OTHER
     unit = info["units"] if "gain" in info else ""
-    return Channel(name, unit, kind, info.get("gain", 1.0), info.get("offset", 0.0))
+    channel = Channel(name, unit, kind, info.get("gain", 1.0), info.get("offset", 0.0))
+    channel.impedance_kohm = float(info.get("electrode_impedance_magnitude", 0)) / 1000
+    return channel
 
 
 def _place(info: _Info) -> tuple[str, int | None]:

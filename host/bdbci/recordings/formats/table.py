@@ -54,7 +54,8 @@ def read(path: Path, options: Options) -> Source:
     _refuse_events(headings, path)
     words = Words()
     converters = _converters(headings, rows, words, is_openbci)
-    store = Parser(layout, headings, converters, notes).parse(lines)
+    parser = Parser(layout, headings, converters, notes)
+    store = parser.parse(lines)
     count = store.size // (8 * len(headings))
     limits.check_size(len(headings), count)
     read_columns = storage.frames(store, 0, np.float64, len(headings))
@@ -68,6 +69,11 @@ def read(path: Path, options: Options) -> Source:
     channels = [_channel(headings[i], i in converters, titles) for i in kept]
     if not channels:
         raise BdbciError(f"its only columns are {', '.join(headings)}. Give a table of signal.")
+    if parser.hollow_line and not clocks:
+        notes.append(
+            f"rows with only empty cells, first at line {parser.hollow_line}, were skipped. "
+            "If they are missing samples, write NaN in them, or later times will be early."
+        )
     rate_hz = _stated_rate_hz(titles)
     if is_openbci:
         openbci.describe(channels)

@@ -26,10 +26,12 @@ class Lines:
 
     def __init__(self, path: Path, encoding: str | None, notes: list[str]) -> None:
         self._path, self._given, self._notes = path, encoding, notes
+        self.unended = False  # whether the batch just given is a last line with no line end
         self._encoding = find_encoding(read_start(path, 1 << 20), path.name, encoding, notes)
 
     def __iter__(self) -> Iterator[list[str]]:
-        rest = ""
+        rest, self.unended = "", False
+
         with self._path.open(encoding=self._encoding, errors="surrogateescape") as file:
             while block := file.read(_BATCH_CHARACTERS):
                 *lines, rest = (rest + block).split("\n")
@@ -40,6 +42,7 @@ class Lines:
                     )
                 yield self._mended(lines) if not block.isascii() else lines
         if rest := rest.rstrip("\0\x1a"):
+            self.unended = True
             yield self._mended([rest])
 
     def _mended(self, lines: list[str]) -> list[str]:
@@ -90,6 +93,9 @@ class Parser:
     ) -> None:
         self._layout, self._names, self._converters, self._notes = layout, names, converters, notes
         self._marks: set[str] = set()
+        self._ragged = False
+        # The first row of only delimiters among the data: a spacer, or a sample that is missing.
+        self.hollow_line: int | None = None
         self._short: tuple[int, int] | None = None  # the line and width of a row that may be last
 
     def parse(self, lines: Lines) -> storage.Store:
@@ -99,9 +105,9 @@ class Parser:
             if any(map(str.strip, body := batch[skipped:])):
                 self._learn_marks(body)
                 values = None if self._short else self._quickly(body)
-                store.append(
-                    (self._slowly(body, number + skipped) if values is None else values).tobytes()
-                )
+                if values is None:
+                    values = self._slowly(body, number + skipped, lines.unended)
+                store.append(values.tobytes())
                 limits.check_bytes(store.size)
             number += len(batch)
         if self._short:
@@ -140,8 +146,9 @@ class Parser:
             return None
         return values if values.shape[1] == len(self._names) else None
 
-    def _slowly(self, lines: list[str], first_line: int) -> NDArray[np.float64]:
+    def _slowly(self, lines: list[str], first_line: int, unended: bool) -> NDArray[np.float64]:
         width, rows = len(self._names), []
+        self._find_hollow_row(lines, first_line)
         for line, cells in split_rows(lines, self._layout.delimiter, first_line):
             if self._short:
                 raise self._uneven(*self._short)
@@ -149,12 +156,24 @@ class Parser:
                 continue
             if any(cells[width:]):
                 raise self._uneven(line, len(cells))
-            if any(column not in self._converters for column in range(len(cells), width)):
+            lacks_number = any(
+                column not in self._converters for column in range(len(cells), width)
+            )
+            # Some writers leave out empty labels; a lone short row at the very end was cut.
+            if lacks_number or (len(cells) < width and unended and not self._ragged):
                 self._short = (line, len(cells))
             else:
+                self._ragged |= len(cells) < width
+
                 cells += [""] * (width - len(cells))
                 rows.append([self._number(cells[column], column, line) for column in range(width)])
         return np.array(rows, np.float64)
+
+    def _find_hollow_row(self, lines: list[str], first_line: int) -> None:
+        filled = [bool(line.strip(self._layout.delimiter + ' "')) for line in lines]
+        for index, line in enumerate(lines[: len(lines) - [*filled[::-1], True].index(True)]):
+            if line.strip() and not filled[index]:
+                self.hollow_line = self.hollow_line or first_line + index
 
     def _number(self, cell: str, column: int, line: int) -> float:
         try:
