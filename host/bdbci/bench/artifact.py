@@ -177,9 +177,9 @@ class Artifact:
 
 
 def _dipole(anatomy: np.random.Generator, channels: int) -> Floats:
-    """A pair of contacts one pitch apart, beside a grid four wide, less what the reference sees."""
+    """A pair of contacts one pitch apart, near a grid four wide, less what the reference sees."""
     places = np.array([(i % 4, i // 4) for i in range(channels)] + [(-4, -3)], np.float64)
-    cathode = np.array([anatomy.uniform(4.5, 6), anatomy.uniform(-1, channels / 4)])
+    cathode = np.array([anatomy.uniform(7, 9), anatomy.uniform(-1, channels / 4)])
     angle = anatomy.uniform(0, 2 * np.pi)
     anode = cathode + np.array([np.cos(angle), np.sin(angle)])
     near, far = (1 / np.linalg.norm(places - contact, axis=1) for contact in (cathode, anode))
