@@ -103,7 +103,7 @@ def binned_activity(signals: Signals, bin_s: float) -> Activity:
             "needed), so high-gamma amplitude stands in for the firing rate."
         )
         band_hz = signals.fit_band("high-gamma", _GAMMA_HZ, 20)
-        sections = design_filter(signals.rate_hz, *band_hz, signals.recording.mains_hz)
+        sections = design_filter(signals.rate_hz, *band_hz, signals.mains_hz)
         power = (signals.filtered(*piece, sections, 1.0) ** 2 for piece in pieces)
         values = np.sqrt(_bin_means(power, size))
     signals.note_unusable(np.isfinite(values).any(1), bin_s)

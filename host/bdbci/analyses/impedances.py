@@ -17,7 +17,9 @@ _KOHM_IN = {"impedance_kohm": 1.0, "impedance_ohm": 1e-3}
 
 def impedances_kohm(dates: list[Signals], path: PathLike | None, notes: list[str]) -> Floats:
     """[date, channel], NaN where unknown. The user's table outranks the recordings' own values."""
-    kohm = np.full((len(dates), len(dates[0].picks)), np.nan)
+    kohm = np.array(
+        [[s.recording.impedances_kohm.get(n, np.nan) for n in s.names] for s in dates], float
+    )
     if path is not None:
         for (date, channel), value in _read(path, dates, notes).items():
             kohm[date, channel] = value

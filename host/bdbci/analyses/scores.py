@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bdbci.analyses.findings import listed
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
+from bdbci.recordings.recording import plain_name
 from bdbci.text import Table, read_table
 from bdbci.text.tables import column_key
 
@@ -15,6 +16,7 @@ _ITEM = ("item", "object", "subtest", "task")
 _CONDITION = ("condition", "visit", "time", "timepoint", "session", "phase")
 _RATER = ("rater", "judge", "assessor", "observer", "examiner")
 _SCORE = ("score", "value", "rating")
+_RATER_IN_NAME = re.compile(rf"(?:{'|'.join(_RATER)})[ _-]?[^\W_]+", re.IGNORECASE)
 _EARLIER = ("before", "pre", "baseline", "without")
 _LATER = ("after", "post", "followup", "intervention", "with")
 
@@ -33,13 +35,15 @@ def read_scores(
     """Scores are in one `score` column, or in a column for each condition or for each rater."""
     table = read_table(path)
     notes = list(table.warnings)
-    if compare and len(set(map(column_key, compare))) != 2:
+    if not table.rows:
+        raise BdbciError(f"{path} has a header and no scores. Check that it is the right file.")
+    if compare and len(set(map(plain_name, compare))) != 2:
         raise BdbciError(f"--compare was given {listed(compare)}. Name two different conditions.")
     subjects = _names(table, _SUBJECT) or [f"line {line}" for line in table.lines]
     blank = [""] * len(subjects)
     items, conditions, judges = (_names(table, role) for role in (_ITEM, _CONDITION, _RATER))
     values: dict[tuple[str, str, str, str], float] = {}
-    for column, condition, rater in _score_columns(table, compare, raters):
+    for column, condition, rater in _score_columns(table, compare, raters, notes):
         rows = zip(
             subjects,
             items or blank,
@@ -56,9 +60,11 @@ def read_scores(
                     "it, or tell the two apart in a column named item, condition or rater."
                 )
             values[key] = float(score)
-    all_conditions, all_raters = (list(dict.fromkeys(key[i] for key in values)) for i in (2, 3))
+    all_conditions, all_raters = (
+        list(dict.fromkeys(key[i] for key in values if key[i])) for i in (2, 3)
+    )
     chosen = _match(table, "rater", raters, all_raters) if raters else all_raters
-    values = {key: score for key, score in values.items() if key[3] in chosen}
+    values = {key: score for key, score in values.items() if key[3] in ("", *chosen)}
     compared = _compared(table, compare, all_conditions, notes)
     if not compared and len(chosen) < 2:
         raise _no_layout(table)
@@ -88,28 +94,45 @@ def _names(table: Table, role: Sequence[str]) -> list[str]:
                 "would be counted as data. Remove the row."
             )
     spelling: dict[str, str] = {}
-    return [spelling.setdefault(column_key(cell), cell) for cell in cells]
+    return [spelling.setdefault(plain_name(cell), cell) for cell in cells]
 
 
 def _score_columns(
-    table: Table, compare: Sequence[str] | None, raters: Sequence[str] | None
+    table: Table, compare: Sequence[str] | None, raters: Sequence[str] | None, notes: list[str]
 ) -> list[tuple[str, str, str]]:
-    """Each column of scores, with the condition or rater that its name stands for."""
-    if column := table.find(*_SCORE):
-        return [(column, "", "")]
+    """Each column of scores, with the condition and the rater that its name stands for, if any."""
     roles = {table.find(*role) for role in (_SUBJECT, _ITEM, _CONDITION, _RATER)}
     rest = [column for column in table.columns if column and column not in roles]
-    if raters and not table.find(*_RATER):
-        return [(column, "", column) for column in _match(table, "column", raters, rest)]
-    if compare and not table.find(*_CONDITION):
-        return [(column, column, "") for column in _match(table, "column", compare, rest)]
-    by_rater = [column for column in rest if column_key(column).startswith(_RATER)]
-    if len(by_rater) > 1:
-        return [(column, "", column) for column in by_rater]
-    pair = _known_pair(rest) or (rest if table.find(*_SUBJECT) else [])
-    if len(pair) != 2 or table.find(*_CONDITION):
+    if column := table.find(*_SCORE):
+        found = [(column, "", "")]
+    else:
+        found = [] if table.find(*_RATER) else _rater_columns(table, rest, raters)
+        others = [column for column in rest if column not in [each[0] for each in found]]
+        if not table.find(*_CONDITION) and not any(each[1] for each in found):
+            sole_pair = others if len(others) == 2 and not found and table.find(*_SUBJECT) else []
+            pair = _match(table, "column", compare, others) if compare else _known_pair(others)
+            found += [(column, column, "") for column in pair or sole_pair]
+    if not found:
         raise _no_layout(table)
-    return [(column, column, "") for column in pair]
+    if unused := [column for column in rest if column not in [each[0] for each in found]]:
+        notes.append(f"these columns were not used: {listed(unused)}.")
+    return found
+
+
+def _rater_columns(
+    table: Table, columns: list[str], raters: Sequence[str] | None
+) -> list[tuple[str, str, str]]:
+    """Columns such as `rater 1`, `pre_rater_A` or `rater2 post`, or else those named."""
+    found = [
+        (column, _RATER_IN_NAME.sub("", column).strip(" _-()"), named[0])
+        for column in columns
+        if (named := _RATER_IN_NAME.search(column))
+    ]
+    if len({each[1] for each in found}) == 1:  # "ARAT rater 1" names the scale, not a condition.
+        found = [(column, "", rater) for column, _, rater in found]
+    if raters and not {plain_name(each[2]) for each in found} >= set(map(plain_name, raters)):
+        return [(column, "", column) for column in _match(table, "column", raters, columns)]
+    return found
 
 
 def _known_pair(names: list[str]) -> list[str]:
@@ -142,14 +165,13 @@ def _compared(
 
 
 def _match(table: Table, what: str, wanted: Sequence[str], present: list[str]) -> list[str]:
-    spelling = {column_key(name): name for name in present}
+    spelling = {plain_name(name): name for name in present}
     for name in wanted:
-        if column_key(name) not in spelling:
+        if plain_name(name) not in spelling:
             raise BdbciError(
-                f"{table.source} has no {what} '{name}'. "
-                f"Choose from: {listed(filter(None, present))}."
+                f"{table.source} has no {what} '{name}'. Choose from: {listed(present)}."
             )
-    return list(dict.fromkeys(spelling[column_key(name)] for name in wanted))
+    return list(dict.fromkeys(spelling[plain_name(name)] for name in wanted))
 
 
 def _no_layout(table: Table) -> BdbciError:

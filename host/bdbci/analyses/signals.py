@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,12 @@ from bdbci.analyses.methods.spectra import Band, filter_stretches, windows_of
 from bdbci.errors import BdbciError
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
+from bdbci.recordings.mains import detect_mains_hz
 from bdbci.recordings.recording import plain_name
 
 REFERENCES = ("recorded", "average")
 USABLE = 0.45  # of the sampling rate; an amplifier's anti-alias filter takes the rest
+_MAINS_CHANNELS, _MAINS_S = 8, 48.0
 _VALUES_A_PIECE = 2_000_000
 _VALUES_A_GROUP = 16_000_000
 _MOST_SAMPLES_A_CHANNEL = 60_000_000
@@ -72,6 +75,15 @@ class Signals:
     @property
     def stop_s(self) -> float:
         return self.end / self.rate_hz
+
+    @cached_property
+    def mains_hz(self) -> float | None:
+        """As found in the middle of the span, or else as the file states it."""
+        picks = self.picks[:: -(-len(self.picks) // _MAINS_CHANNELS)]
+        half = round(min(_MAINS_S * self.rate_hz, _VALUES_A_PIECE / len(picks)) / 2)
+        middle = (self.first + self.end) // 2
+        x = self.recording.read(picks, max(self.first, middle - half), min(self.end, middle + half))
+        return detect_mains_hz(x, self.rate_hz) or self.recording.mains_hz
 
     def read(self, first: int, end: int) -> Floats:
         """[channel, sample], with NaN outside the span."""

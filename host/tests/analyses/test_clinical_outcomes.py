@@ -111,6 +111,22 @@ def test_rater_columns_give_the_icc_alone(outcomes):
     assert found["icc"]["icc3"] == pytest.approx(icc3(np.transpose([BEFORE, AFTER])).icc3)
 
 
+def test_conditions_and_raters_may_share_one_wide_table(outcomes):
+    rows = "".join(
+        f"\n{i},{b},{a},{b + 1},{a + 1}" for i, (b, a) in enumerate(zip(BEFORE, AFTER, strict=True))
+    )
+    crossed = outcomes("id,pre_rater1,post_rater1,pre_rater2,post_rater2" + rows).json
+    beside = outcomes("id,pre,post,rater A,rater B" + rows).json
+    assert (
+        crossed["wilcoxon"]["p"]
+        == beside["wilcoxon"]["p"]
+        == outcomes(wide()).json["wilcoxon"]["p"]
+    )
+    assert (crossed["icc"]["n_targets"], crossed["icc"]["icc3"]) == (16, pytest.approx(1))
+    assert beside["icc"]["icc3"] == pytest.approx(icc3(np.transpose([BEFORE, AFTER])).icc3)
+    assert crossed["warnings"] == beside["warnings"] == []
+
+
 def test_a_missing_score_drops_its_subject_with_a_warning(outcomes):
     result = outcomes(wide() + "\nP9,4,")
     assert result.json["wilcoxon"]["n"] == 8

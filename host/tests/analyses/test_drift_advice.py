@@ -55,6 +55,13 @@ def test_a_doubled_impedance_asks_for_a_check(dates, tmp_path):
     assert (last["advice"], last["impedance_changed"]) == ("check", ["E1"])
 
 
+def test_impedances_come_from_the_recordings_that_have_them(dates):
+    stated = [{}, {"E0": 2.0, "E1": 2.0}, {"E0": 2.5, "E1": 0.5}]
+    several = [replace(r, impedances_kohm=z) for r, z in zip(dates(1, 1, 1), stated, strict=True)]
+    rows = analyse("drift", *several).numbers["recordings"]
+    assert [row["impedance_changed"] for row in rows] == [[], [], ["E1"]]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

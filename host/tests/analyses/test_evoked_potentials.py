@@ -39,8 +39,8 @@ def test_amplitudes_are_the_planted_ones_despite_a_huge_artifact(rng, recording_
     assert second["early"]["amplitude_uv"] < 2 * second["early"]["noise_uv"]
 
 
-def test_the_average_on_a_real_background_agrees_with_mne(fingers_uv, recording_of):
-    x = stimulated(fingers_uv[:, :82_000], [30] * 3, [15] * 3)
+def test_the_average_agrees_with_mne(coloured, recording_of):
+    x = stimulated(300 * coloured(3, 82_000), [30] * 3, [15] * 3)
     found = analyse("sep", recording_of(x, 1000, LABELS), blank_ms=0).numbers["recordings"][0]
     raw = mne.io.RawArray(x, mne.create_info(3, 1000, "ecog"), verbose="error")
     raw.filter(20, 400, method="iir", verbose="error")
@@ -53,8 +53,8 @@ def test_only_the_grown_component_is_found_with_channels_in_another_order(finger
     first = stimulated(fingers_uv[:, :82_000], [20, 20, 20], [10, 10, 10])
     last = stimulated(fingers_uv[:, 100_000:182_000], [20, 40, 20], [10, 10, 0])
     dates = [
-        recording_of(first, 1000, LABELS, mains_hz=60.0),
-        recording_of(last[::-1], 1000, LABELS, channels=["e2", "e1", "e0"], mains_hz=60.0),
+        recording_of(first, 1000, LABELS),
+        recording_of(last[::-1], 1000, LABELS, channels=["e2", "e1", "e0"]),
     ]
     growth = analyse("sep", *dates).numbers["growth"]
     assert [(r["channel"], r["component"]) for r in growth if r["q"] < 0.05] == [("E1", "early")]
@@ -63,9 +63,7 @@ def test_only_the_grown_component_is_found_with_channels_in_another_order(finger
 def test_hum_that_is_locked_to_the_stimuli_is_no_response(rng, recording_of):
     hum = np.sin(2 * np.pi * np.outer([50, 150], np.arange(82_000)) / 1000 + 1).sum(0)
     x = stimulated(rng.standard_normal((1, 82_000)) + 50 * hum, [0], [0], artifact_uv=5000)
-    (row,) = analyse("sep", recording_of(x, 1000, LABELS, mains_hz=50.0)).numbers["recordings"][0][
-        "channels"
-    ]
+    (row,) = analyse("sep", recording_of(x, 1000, LABELS)).numbers["recordings"][0]["channels"]
     assert np.abs(row["average_uv"]).max() < 0.5
 
 
@@ -89,6 +87,13 @@ def test_a_noisier_shorter_session_is_not_taken_for_growth(size, rng):
 
     p = np.array([growth_p(session(80, 1), session(40, 2), rng) for _ in range(400)])
     assert np.mean(p < 0.05) < 0.075
+
+
+def test_late_markers_are_warned_of(rng, recording_of):
+    x = stimulated(rng.standard_normal((1, 82_000)), [20], [0])
+    late = [(name, onset + 0.06, onset + 0.06) for name, onset, _ in LABELS]
+    assert analyse("sep", recording_of(x, 1000, LABELS)).warnings == ()
+    assert "not flat before" in analyse("sep", recording_of(x, 1000, late)).warnings[0]
 
 
 def test_an_unclear_stimulus_label_is_asked_for(rng, recording_of):

@@ -81,8 +81,9 @@ def test_very_strong_late_modulation_and_shared_jolts_are_not_faults(grid, recor
 
 def test_gaps_offsets_and_hum_that_follows_the_task_change_nothing(grid, recording_of):
     grid += 75_000 + 200 * MOVING * np.sin(2 * np.pi * 120 * TIMES_S)
+    grid += 50 * np.sin(2 * np.pi * 60 * TIMES_S)
     grid[:, 20_000:24_000] = grid[1, 31_000] = np.nan
-    found = analyse("map", recording_of(grid, RATE_HZ, LABELS, mains_hz=60.0)).numbers
+    found = analyse("map", recording_of(grid, RATE_HZ, LABELS)).numbers
     assert found["selected"] == ["E1", "E2"]
 
 

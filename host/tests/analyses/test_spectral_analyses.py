@@ -102,7 +102,7 @@ def test_correlation_recovers_an_exponential_fall_with_distance(rng, recording_o
     x = mixing @ rng.standard_normal((8, 40_000))
     x += 20 * np.sin(2 * np.pi * 50 * np.arange(40_000) / 500) + np.linspace(0, 500, 40_000)
     x[2, 9000:9500] = np.nan
-    recording = recording_of(x, 500, mains_hz=50.0)
+    recording = recording_of(x, 500)
     found = analyse("correlation", recording, columns=8, pitch_mm=10).numbers
     assert found["half_distance_mm"] == pytest.approx(25, abs=2)
 

@@ -35,16 +35,16 @@ def test_spikes_are_found_once_each_across_pieces_and_not_at_gaps(rng, recording
     assert rows[2]["threshold_uv"] == pytest.approx(-4.5 * noise_uv, rel=0.05)
 
 
-def test_spikes_planted_in_a_real_amplifiers_signal_are_found(data_dir, recording_of):
+def test_an_amplifiers_own_file_gives_the_spikes_that_stand_far_above_its_noise(data_dir):
     intan = open_recording(data_dir / "formats" / "sampledata_v3.0.rhd")
-    x = intan.read([0], 0, intan.n_samples)
-    before = analyse("spikes", recording_of(x, intan.rate_hz)).numbers["channels"][0]
-    planted = np.arange(500, 17_000, 700)
-    add_spikes(x[0], planted, 15 * before["rms_uv"])
-    after = analyse("spikes", recording_of(x, intan.rate_hz)).numbers["channels"][0]
-    errors_s = np.abs(np.subtract.outer(planted / intan.rate_hz, after["times_s"])).min(1)
-    assert errors_s.max() < 2e-4
-    assert after["n_spikes"] <= before["n_spikes"] + len(planted)
+    quiet, busy = analyse("spikes", intan, channels=["A-000", "A-007"]).numbers["channels"]
+    x = intan.read(intan.pick(["A-007"]), 0, intan.n_samples)[0]
+    troughs = signal.find_peaks(signal.medfilt(x, 41) - x, height=150, distance=20)[0]
+    troughs = troughs[(troughs > 110) & (troughs < len(x) - 130)]  # The filter rings at the ends.
+    assert quiet["n_spikes"] == 0
+    assert len(troughs) > 15
+    assert np.abs(np.subtract.outer(troughs / intan.rate_hz, busy["times_s"])).min(1).max() < 2e-4
+    assert busy["n_spikes"] == len(troughs)
 
 
 def test_spikes_need_a_fast_recording(fingers):

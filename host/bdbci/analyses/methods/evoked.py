@@ -53,14 +53,17 @@ def _energy(trials: Floats, member: Floats, n: int) -> tuple[Floats, Floats]:
     return total / (n * (n - 1)), 4 * scatter / (n * (n - 1) * (n - 2) ** 2)
 
 
-def without_hum(x: Floats, quiet: Flags, cycles_a_sample: float) -> Floats:
-    """x [channel, sample] less the mains and its harmonics, as fitted to the `quiet` samples.
+def without_hum(x: Floats, quiet: Flags, rate_hz: float) -> Floats:
+    """x [channel, sample] less 50 Hz, 60 Hz and harmonics, as fitted to the `quiet` samples.
 
     Stimuli at 2 Hz keep step with the mains, which then survives averaging; and a notch filter
-    would make the response ring. The fit is to differences, so that slow waves do not leak in.
+    would make the response ring. The stimuli's own spectral lines hide which mains it is, so both
+    go. The fit is to differences, so that slow waves do not leak in.
     """
-    harmonics = np.arange(1, 9)[np.arange(1, 9) * cycles_a_sample < 0.49]
-    angles = 2 * np.pi * cycles_a_sample * np.outer(harmonics, np.arange(x.shape[1]))
+    lines_hz = np.unique(np.outer([50, 60], np.arange(1, 9)))
+    angles = (
+        2 * np.pi * np.outer(lines_hz[lines_hz < 0.49 * rate_hz] / rate_hz, np.arange(len(quiet)))
+    )
     waves = np.vstack([np.sin(angles), np.cos(angles)])
     used = quiet[1:] & quiet[:-1]
     return np.asarray(x - np.diff(x)[:, used] @ np.linalg.pinv(np.diff(waves)[:, used]) @ waves)

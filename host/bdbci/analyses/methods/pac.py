@@ -150,7 +150,7 @@ def phase_and_amplitude(
 
 @lru_cache(maxsize=2)
 def _gain(length: int, rate_hz: float, band_hz: Band, mains_hz: float | None) -> Floats:
-    """Twice the squared gain of a digital fourth-order Butterworth band-pass, at positive frequencies."""
+    """Twice the squared gain of a fourth-order Butterworth band-pass, at positive frequencies."""
     f = np.maximum(np.arange(length // 2) * rate_hz / length, 1e-6)
     w, (low, high) = (np.tan(np.pi * np.asarray(hz) / rate_hz) for hz in (f, band_hz))
     gain = 2 / (1 + ((w**2 - low * high) / (w * (high - low))) ** 8)

@@ -49,7 +49,7 @@ def run_drift(
     kohm = impedances_kohm(dates, impedances, notes)
     bands_hz = min(dates, key=lambda each: each.rate_hz).fit_bands(BANDS_HZ)
     # The same bins must be left out on every date, even if only one of them has hum.
-    mains_hz = next((s.recording.mains_hz for s in dates if s.recording.mains_hz), None)
+    mains_hz = next((s.mains_hz for s in dates if s.mains_hz), None)
     features = [_features(each, list(bands_hz.values()), mains_hz) for each in dates]
     early, late = np.array_split(features[0].power_db, 2)
     scatter = mean_present(spatial.gaussian_divergence(late, early), 1)

@@ -94,7 +94,21 @@ def _epochs(signals: Signals, at: Sequence[str] | None, band_hz: Band, blank_ms:
         )
     signals.note_unusable((whole >= evoked.FEWEST_TRIALS), 0.2)
     stacked[:, whole < evoked.FEWEST_TRIALS] = np.nan
-    return _Epochs(stacked, 1000 * kept / rate_hz)
+    epochs = _Epochs(stacked, 1000 * kept / rate_hz)
+    _note_early_signal(signals, epochs)
+    return epochs
+
+
+def _note_early_signal(signals: Signals, epochs: _Epochs) -> None:
+    """What stands in the average well before the stimulus is not its response."""
+    early = epochs.trials[..., epochs.times_ms < -20]
+    average = mean_present(early)
+    noise = divide(mean_present((early - average) ** 2), np.isfinite(early).sum(0))
+    if (locked := (average**2).mean(1) > 16 * noise.mean(1)).any():
+        signals.notes.append(
+            f"the average of {listed(np.array(signals.names)[locked])} is not flat before the "
+            "stimulus: the markers are late, the filter rings, or interference is locked to them."
+        )
 
 
 def _clean(x: Floats, stimuli: Ints, own: int, signals: Signals, blank_ms: float) -> None:
@@ -102,11 +116,11 @@ def _clean(x: Floats, stimuli: Ints, own: int, signals: Signals, blank_ms: float
     rate_hz = signals.rate_hz
     before, after = int(np.ceil(_BLANK_BEFORE_S * rate_hz)), int(blank_ms * rate_hz / 1000) + 1
     near = stimuli[(stimuli > before) & (stimuli < x.shape[1] - after)]
-    if signals.recording.mains_hz:
+    if signals.mains_hz:
         quiet = np.ones(x.shape[1], bool)
         quiet[own : own + round(_RESPONSE_S * rate_hz)] = False
         quiet[near[:, None] + np.arange(-before, after)] = False
-        x[:] = evoked.without_hum(x, quiet, signals.recording.mains_hz / rate_hz)
+        x[:] = evoked.without_hum(x, quiet, rate_hz)
     for stimulus in near if blank_ms else ():
         evoked.bridge(x, stimulus - before, stimulus + after)
 

@@ -127,7 +127,7 @@ def _measure(
     """The measures, times and states of the windows that lie wholly in one block."""
     length = round(window_s * signals.rate_hz)
     frequencies_hz = np.fft.rfftfreq(length, 1 / signals.rate_hz)
-    weights = band_weights(frequencies_hz, bands, signals.recording.mains_hz)
+    weights = band_weights(frequencies_hz, bands, signals.mains_hz)
     parts = []
     for windows, starts_s in signals.windows("mapping", length, length // 2):
         states = window_states(blocks, starts_s, length / signals.rate_hz)

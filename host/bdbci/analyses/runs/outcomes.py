@@ -84,7 +84,7 @@ def _totals(scores: Scores) -> tuple[dict[str, Floats], list[str]]:
                     scores.values.get((subject, item, when, rater), np.nan)
                     for when in scores.compared
                 ]
-                for rater in scores.raters
+                for rater in ("", *scores.raters)
             ]
         )
         # A lenient rater who missed one visit must not look like a change.
@@ -99,7 +99,7 @@ def _totals(scores: Scores) -> tuple[dict[str, Floats], list[str]]:
 
 def _ratings(scores: Scores, notes: list[str]) -> Floats:
     """[target, rater] of the targets that every rater scored."""
-    targets = dict.fromkeys(key[:3] for key in scores.values)
+    targets = dict.fromkeys(key[:3] for key in scores.values if key[3])
     table = np.array(
         [
             [scores.values.get((*target, rater), np.nan) for rater in scores.raters]

@@ -72,7 +72,7 @@ def run_pac(
             f"the amplitude band starts at {amplitude_hz[0]:g} Hz, and must lie above the phase "
             f"band, which ends at {phase_hz[1]:g} Hz. Change --amplitude-hz or --phase-hz."
         )
-    rng, mains_hz = np.random.default_rng(seed), signals.recording.mains_hz
+    rng, mains_hz = np.random.default_rng(seed), signals.mains_hz
     found = [
         pac.coupling(x, signals.rate_hz, rng, phase_hz, amplitude_hz, mains_hz)
         for x in signals.each_channel("pac")

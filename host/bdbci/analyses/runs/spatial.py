@@ -19,7 +19,7 @@ def run_correlation(
 ) -> Findings:
     xyz = _positions_mm(signals, columns, pitch_mm)
     signals.fit_band("lowest", (_HIGH_PASS_HZ, 2 * _HIGH_PASS_HZ), _HIGH_PASS_HZ)
-    sections = design_filter(signals.rate_hz, _HIGH_PASS_HZ, None, signals.recording.mains_hz)
+    sections = design_filter(signals.rate_hz, _HIGH_PASS_HZ, None, signals.mains_hz)
     r, _ = spatial.correlation(
         signals.filtered(*piece, sections, _SETTLE_S) for piece in signals.pieces("correlating")
     )

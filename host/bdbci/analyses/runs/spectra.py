@@ -41,12 +41,12 @@ def run_psd(
             counts[i] += np.isfinite(part[..., :1]).sum(1)
     signals.note_unusable((counts[0, :, 0] > 0), _PSD_WINDOW_S)
     whole, resting, moving = divide(sums, counts)
-    weights = band_weights(frequencies_hz, list(bands_hz.values()), signals.recording.mains_hz)
+    weights = band_weights(frequencies_hz, list(bands_hz.values()), signals.mains_hz)
     states_shown = {"idle_uv2_per_hz": resting, "move_uv2_per_hz": moving} if blocks else {}
     rms_uv = np.sqrt(whole[:, 1:].sum(1) * frequencies_hz[1])
     numbers = {
         "frequencies_hz": frequencies_hz,
-        "mains_hz": signals.recording.mains_hz,
+        "mains_hz": signals.mains_hz,
         "bands_hz": bands_hz,
         "channels": records(
             name=signals.names,
@@ -99,7 +99,7 @@ def run_ersp(
     unpaired = np.isnan(task_power + rest_power)
     task_power[unpaired] = rest_power[unpaired] = np.nan
     signals.note_unusable((~unpaired.all((0, 2))), _ERSP_WINDOW_S)
-    weights = band_weights(frequencies_hz, list(bands_hz.values()), signals.recording.mains_hz)
+    weights = band_weights(frequencies_hz, list(bands_hz.values()), signals.mains_hz)
     task_bands, rest_bands = (
         np.nan_to_num(task_power @ weights),
         np.nan_to_num(rest_power @ weights),
