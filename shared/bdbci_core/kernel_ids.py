@@ -5,6 +5,7 @@ from bdbci_core.compat import const
 NOISE = const(1)
 BANDPOWER = const(2)
 WALK = const(3)
+CLEAN = const(4)
 
 # Flags for a decoder kernel's step.
 SPOILT = const(1)  # This block's signal is missing or unusable: answer IDLE until it has passed.
@@ -22,3 +23,10 @@ VALUE_ONE = const(32768)
 NO_DECISION = const(0)
 DECIDED = const(1)
 NO_SIGNAL = const(2)  # A decision was due, but its window holds a spoilt block: IDLE, value 0.
+
+# CLEAN reads this many trains after its block, and writes a word of these bits. See c/clean.h.
+CLEAN_TRAINS = const(4)
+CLEAN_ACTIVE = const(1)
+CLEAN_SATURATED = const(2)
+CLEAN_RESIDUAL = const(4)
+CLEAN_UNTRUSTED = const(6)  # either of the last two: the block must not reach a decision

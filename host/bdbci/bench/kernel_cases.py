@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.bench.clean_cases import random_params, random_trains
 from bdbci.decoders.bandpower import BandPower, mains_notches
 from bdbci.decoders.walk.control import Control
 from bdbci.decoders.walk.cpca import Subspaces
@@ -15,6 +16,7 @@ from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel, to_params
 from bdbci_core import kernel_ids
 from bdbci_core.twins.bandpower import Bandpower
+from bdbci_core.twins.clean import Clean
 from bdbci_core.twins.noise import Noise
 from bdbci_core.twins.walk import Walk
 
@@ -104,7 +106,7 @@ def walk_case(seed: int) -> Case:
     # Centred on one of the signal's own moments, so that some decisions are in doubt.
     features = window_features(design.fixed_power(frontend, blocks), windows, logarithmic)
     centre = features[random.integers(6, _BLOCKS)]
-    weights = random.normal(0, 10 ** random.uniform(-1.5, 0.5), (2, len(centre)))
+    weights = random.normal(0, random.choice([0.03, 0.3, 3, 1000]), (2, len(centre)))
     weights /= 1 if logarithmic else centre + 1
     thresholds = random.uniform((0.5, 0.1), (0.9, 0.5))
     control = Control(
@@ -117,8 +119,23 @@ def walk_case(seed: int) -> Case:
     return Case(kernel_ids.WALK, params, blocks, flags, expected)
 
 
+def clean_case(seed: int) -> Case:
+    random = np.random.default_rng(seed)
+    channels, frames = random.choice([1, 3, 9, 32]), int(random.choice([2, 7, 25, 50, 64]))
+    rate_hz = float(random.choice([160, 500, 512.3, 1000]))
+    frontend = Frontend(tuple(map(str, range(channels))), tuple(range(channels)), rate_hz, frames)
+    periods_us, trains = random_trains(random, frontend, _BLOCKS)
+    params = random_params(random, frontend, periods_us)
+    # Half are quiet, since a block that saturates undoes the tracking.
+    samples = hard_signal(random, frontend, _BLOCKS).reshape(_BLOCKS, -1) >> seed % 2 * 6
+    blocks, flags = np.hstack([samples, trains])[:, None], _flags(random)
+    expected = twin_output(Clean, params, blocks, flags, "<i2")
+    return Case(kernel_ids.CLEAN, params, blocks, flags, expected)
+
+
 CASES: dict[str, Callable[[int], Case]] = {
     "noise": noise_case,
     "bandpower": bandpower_case,
     "walk": walk_case,
+    "clean": clean_case,
 }

@@ -18,7 +18,8 @@
 #define BD_KERNELS(ROW) \
     ROW(1, noise)       \
     ROW(2, bandpower)   \
-    ROW(3, walk)
+    ROW(3, walk)        \
+    ROW(4, clean)
 
 enum { BD_SPOILT = 1, BD_RESUME = 2 };
 enum { BD_BAD_PARAMS = -1, BD_BAD_BUFFER = -2 };
