@@ -16,6 +16,8 @@ from bdbci.recordings.source import Channel, Kind, Source, joined
 from bdbci.recordings.timeline import Reader
 from bdbci.recordings.units import is_blank, is_known, microvolts_per
 
+_LONGEST_MARKER_S = 0.02
+
 
 def assemble(source: Source, name: str, options: Options, require_units: bool) -> Recording:
     timeline, notes = source.timeline, source.notes + source.timeline.notes
@@ -60,7 +62,7 @@ def assemble(source: Source, name: str, options: Options, require_units: bool) -
         gaps=tuple((first / rate_hz, min(end, n_samples) / rate_hz) for first, end in gaps),
         words=source.words,
     )
-    labels = _within(source.labels, recording.duration_s, notes)
+    labels = _within(source.labels, recording, notes)
     if options.events is None:
         labels += _trigger_labels(recording, channels, {label.name for label in labels})
     return replace(
@@ -111,7 +113,7 @@ def _settle_units(
         for channel in blank:
             channel.kind = Kind.OTHER
         if blank:
-            notes.append(f"the unit of {names} is blank, so that is not taken as signal. {ask}")
+            notes.append(f"the unit of {names} is blank, so it is left out. Give --units.")
     elif options.scale:
         for channel in blank:
             channel.unit = "uV"
@@ -230,13 +232,16 @@ def _calibrated(
     return read
 
 
-def _within(labels: Sequence[Label], duration_s: float, notes: list[str]) -> list[Label]:
+def _within(labels: Sequence[Label], recording: Recording, notes: list[str]) -> list[Label]:
     limits.check_labels(len(labels))
-    kept = [
-        Label(name.strip(), max(start_s, 0.0), min(max(start_s, stop_s), duration_s))
-        for name, start_s, stop_s in labels
-        if start_s < duration_s and stop_s >= 0
-    ]
+    duration_s = recording.duration_s
+    # Many tools give a marker the length of one sample.
+    instant_s = min(1.01 / recording.rate_hz, _LONGEST_MARKER_S)
+    kept = []
+    for name, start_s, stop_s in labels:
+        if start_s < duration_s and stop_s >= 0:
+            stop_s = stop_s if stop_s - start_s > instant_s else start_s
+            kept.append(Label(name.strip(), max(start_s, 0.0), min(max(stop_s, 0.0), duration_s)))
     if len(kept) < len(labels):
         notes.append(
             f"{len(labels) - len(kept)} of {len(labels)} labels lie outside the signal's "

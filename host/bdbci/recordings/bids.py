@@ -46,7 +46,7 @@ def add_sidecars(path: Path, source: Source, options: Options) -> None:
             # Tools that write BIDS join a paused BrainVision file end to end when they count time.
             to_s = source.timeline.stored_to_s
             labels = [Label(e.name, *to_s(np.array(e[1:]) * rate_hz).tolist()) for e in labels]
-        source.labels = labels or source.labels
+        source.take_labels(labels or source.labels)
 
 
 def _entities(path: Path) -> set[str]:
@@ -101,9 +101,9 @@ def _describe_channels(table: Table, source: Source) -> None:
     for channel, kind, unit, state in zip(channels, kinds, units, states, strict=True):
         if channel is None:
             continue
-        channel.bad |= state.lower() == "bad"
+        channel.bad |= plain_name(state) == "bad"
         if not is_blank(kind):
-            channel.kind = _KINDS.get(kind.lower(), Kind.OTHER)
+            channel.kind = _KINDS.get(plain_name(kind), Kind.OTHER)
         if is_blank(channel.unit):
             channel.unit = unit
         elif channel.kind is Kind.BRAIN and microvolts_per(unit) not in (

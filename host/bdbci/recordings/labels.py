@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
 from bdbci.recordings import limits
-from bdbci.recordings.recording import Label, Recording
+from bdbci.recordings.recording import Label, Recording, plain_name
 from bdbci.recordings.timeline import chunks
 from bdbci.text.numbers import readings
 
@@ -117,6 +117,8 @@ class Words:
                 return number
             if len(self._codes) > 100 * MAX_CODES:
                 return np.nan  # a column of remarks or serial numbers, not of labels
-            self._codes[cell] = self._codes.setdefault(text, NO_WORD - len(self.by_code))
-            self.by_code[self._codes[cell]] = text
+            self._codes[cell] = self._codes.setdefault(
+                plain_name(text), NO_WORD - len(self.by_code)
+            )
+            self.by_code.setdefault(self._codes[cell], text)
         return self._codes[cell]

@@ -10,6 +10,7 @@ _SEGMENT_S = 8.0
 _MAX_SEGMENTS = 12
 _MAX_CHANNELS = 64
 _HARMONICS = 5
+_LARGEST_UV = 1e30  # anything larger is damage, and would overflow when squared
 
 
 def detect_mains_hz(signal_uv: NDArray[np.floating], rate_hz: float) -> float | None:
@@ -36,7 +37,7 @@ def detect_mains_hz(signal_uv: NDArray[np.floating], rate_hz: float) -> float | 
         ]
         if not ratios:
             continue
-        scores = np.log1p(ratios).sum(axis=0)
+        scores = np.sum(ratios, axis=0) - len(ratios)
         peak = int(scores.argmax())
         stands_out = np.array(ratios)[:, peak] > least_ratio
         # A lone line at a harmonic may be a stimulator; the fundamental or two harmonics are not.
@@ -56,7 +57,7 @@ def _spectra(
     window, n_segments = np.hanning(length), 0
     for first in np.linspace(0, signal.shape[1] - length, count).astype(int):
         segment = signal[:, first : first + length].astype(np.float64)
-        segment[~np.isfinite(segment)] = np.nan
+        segment[~(np.abs(segment) < _LARGEST_UV)] = np.nan
         # Differencing removes offset and drift, so that a missing sample can count as zero.
         slopes = np.nan_to_num(np.diff(segment, prepend=segment[:, :1]))
         n_segments += bool(slopes.any())

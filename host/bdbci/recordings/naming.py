@@ -17,8 +17,8 @@ _TRIGGER = re.compile(rf"({'|'.join(_TRIGGERS)})(?:e?s)?(?:channel|code|id|value
 # Bare ACC and TEMP are left out: they also name cingulate and temporal electrodes.
 _OTHER = re.compile(
     r"(?<![a-z])(?:[hvlr]?(?:ecg|ekg|emg|eog)|resp|sao2|spo2|pleth|pulse|gsr|eda|temperature|ergo"
-    r"|force|torque|grip|glove|dataglove|flex|accel|acc[ _-]?[xyz]|gyr|mag[ _-]?[xyz]|angle|cursor"
-    r"|aux|ainp|analog|audio|photo|battery|packet|counter|timestamp|mov(?![a-z])|dc\d)"
+    r"|force|torque|grip|glove|dataglove|flex|accel|acc[ _-]?[xyz]|gyr(?!us)|mag[ _-]?[xyz]"
+    r"|angle|cursor|aux|ainp|analog|audio|photo|battery|packet|counter|timestamp|mov(?![a-z])|dc\d)"
 )
 
 

@@ -3,9 +3,6 @@
 import importlib
 import os
 import re
-import struct
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -47,11 +44,6 @@ _ENDINGS = (
     ".edf, .bdf, .vhdr, .fif, .dat (BCI2000), .rhd, .ns1 to .ns6, .nev, .xdf, .nwb, .mat, .set, "
     ".npy, .npz, .csv, .tsv and .txt"
 )
-# What parsers, ours and the libraries', raise for a damaged file.
-_DAMAGE = (
-    ArithmeticError, AttributeError, EOFError, LookupError, MemoryError, OSError, RuntimeError,
-    SyntaxError, TypeError, ValueError, struct.error, zipfile.BadZipFile, zlib.error,
-)  # fmt: skip
 
 
 def open_recording(
@@ -98,9 +90,10 @@ def _naming(name: str) -> Iterator[None]:
         raise BdbciError(f"cannot read {name}: {error}") from error
     except PermissionError as error:
         raise BdbciError(f"cannot read {name}: {error.strerror}. Check its permissions.") from error
-    except _DAMAGE as error:
+    except Exception as error:  # The libraries raise anything for a damaged file, even this.
+        cause = str(error) or type(error).__name__
         raise BdbciError(
-            f"cannot read {name}: it is damaged, or not what its name says ({error}). "
+            f"cannot read {name}: it is damaged, or not what its name says ({cause}). "
             "Copy or export it again."
         ) from error
 

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from bdbci.recordings.recording import Label
 from bdbci.recordings.timeline import Reader, Timeline
 
+_BREAKS = ("bad_acq_skip", "bad boundary", "edge boundary", "boundary")
+
 
 class Kind(Enum):
     BRAIN = "brain"
@@ -49,6 +51,17 @@ class Source:
     started: datetime | None = None
     # True for bare tables and arrays, in which a column of codes may pass for a channel.
     untyped: bool = False
+
+    def take_labels(self, labels: Sequence[Label]) -> None:
+        """Keep the labels, but make gaps of those that MNE and EEGLAB put at skips and joins."""
+        one_sample_s = 1 / self.timeline.rate_hz
+        self.labels = [label for label in labels if label.name.lower() not in _BREAKS]
+        breaks = {
+            (start_s, max(stop_s, start_s + one_sample_s))
+            for name, start_s, stop_s in labels
+            if name.lower() in _BREAKS and start_s >= 0
+        }
+        self.blanks = sorted({*self.blanks, *breaks})
 
 
 def joined(parts: Sequence[tuple[int, Reader]]) -> Reader:

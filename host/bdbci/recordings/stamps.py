@@ -80,12 +80,14 @@ def _finite(column: Column, first: int, end: int) -> NDArray[np.float64]:
     known = np.isfinite(values)
     if known.all():
         return values
-    if not known[[0, -1]].all():
+    at, every = np.flatnonzero(known), np.arange(len(values))
+    if len(at) < 2:
         raise BdbciError(
-            f"sample {first + int(known.argmin()) + 1} has no time stamp. "
-            "Fill it in, or remove the time column and give --rate."
+            f"sample {first + int(known.argmin()) + 1} and those after it have no time stamp. "
+            "Fill them in, or remove the time column and give --rate."
         )
-    return np.asarray(np.interp(np.arange(len(values)), np.flatnonzero(known), values[known]))
+    step = (values[at[-1]] - values[at[0]]) / (at[-1] - at[0])
+    return np.asarray(np.interp(every, at, values[at]) + step * (every - every.clip(at[0], at[-1])))
 
 
 def _find_breaks(

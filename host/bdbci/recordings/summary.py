@@ -83,7 +83,7 @@ def warnings_of(recording: Recording, summary: dict[str, Any]) -> list[str]:
 
 def describe(summary: dict[str, Any]) -> str:
     """The summary, for reading."""
-    labels = [f"{_brief(name)} ({count})" for name, count in summary["labels"].items()]
+    labels = [f"{_brief(name)} ({count})" for name, count in sorted(summary["labels"].items())]
     gaps = [f"{start:g} to {stop:g} s" for start, stop in summary["gaps"]]
     mains = f"{summary['mains_hz']:g} Hz" if summary["mains_hz"] else "none found"
     if summary["stated_mains_hz"]:

@@ -112,11 +112,11 @@ def from_runs(
     limits.check_length(n_stored, rate_hz)
     lengths = np.diff(stored, append=n_stored)
     steps_s = np.where(reset[1:], lengths[:-1] / rate_hz + RESET_GAP_S, np.diff(clock_s))
-    wanted = np.append(0, np.cumsum(steps_s)) * rate_hz
-    limits.check_length(float(np.abs(wanted).max()), rate_hz)
+    wanted_s = np.append(0, np.cumsum(steps_s))
+    limits.check_length(float(np.abs(wanted_s).max()) * rate_hz, rate_hz)
     # However the clock drifts, each run leaves at least one sample after the one before.
     least = stored + np.arange(len(stored))
-    grid = least + np.maximum.accumulate(np.round(wanted).astype(np.int64) - least)
+    grid = least + np.maximum.accumulate(np.round(wanted_s * rate_hz).astype(np.int64) - least)
     timeline = Timeline(rate_hz, n_stored, stored, grid)
     for runs in np.split(np.arange(len(stored)), np.flatnonzero(reset[1:]) + 1):
         edges_s = np.column_stack([0 * runs, lengths[runs] - 1]) / rate_hz

@@ -39,6 +39,7 @@ def is_known(unit: str) -> bool:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and unit in a heading such as `C3 (uV)`, `force [N]` or `time_ms`."""
+    heading = heading.replace("\uff08", "(").replace("\uff09", ")")  # full-width brackets
     if found := re.fullmatch(r"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]", heading):
         measures = ("n", "g", "kg", "%", "deg", "\xb0/s", "m/s2", "m/s^2", "mm", "samples")
         if is_known(found[2]) or found[2].lower() in measures:

@@ -20,7 +20,17 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 _COMMENT = re.compile(rb"(?:^\s*[;%]|(?:^|\s)#).*")
 # The micro, degree, plus-minus and no-break space signs are alike in the Windows code pages.
-_DIFFERS_BY_CODE_PAGE = re.compile(rb"[^\x00-\x7f\xb5\xb0\xb1\xa0]")
+_DIFFERS_BY_CODE_PAGE = re.compile("(?![\udcb5\udcb0\udcb1\udca0])[\udc80-\udcff]")
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Reads the bytes that are not UTF-8 as Windows-1252, so a file edited in both keeps its text.
+WESTERN = "bdbci-western"
+codecs.register_error(WESTERN, _as_western)
 
 
 def read_text(path: PathLike, encoding: str | None = None, notes: list[str] | None = None) -> str:
@@ -31,9 +41,11 @@ def read_text(path: PathLike, encoding: str | None = None, notes: list[str] | No
             f"{path} is over {MAX_TEXT_BYTES >> 20} MB, the limit for a settings, header or "
             "events file. Check that this is the file you meant."
         )
-    chosen = find_encoding(data, str(path), encoding, notes)
+    chosen = find_encoding(data, str(path), encoding)
+    if chosen.startswith("utf-8"):
+        check_western(data, str(path), notes)
     try:
-        text = data.decode(chosen, "replace" if chosen == "cp1252" else "strict")
+        text = data.decode(chosen, WESTERN if chosen.startswith("utf-8") else "strict")
     except UnicodeError as error:
         raise BdbciError(f"{path} is not {chosen} text ({error}). Save it as UTF-8.") from error
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
@@ -51,9 +63,7 @@ def read_start(path: PathLike, n_bytes: int) -> bytes:
         raise BdbciError(f"cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def find_encoding(
-    data: bytes, source: str, encoding: str | None = None, notes: list[str] | None = None
-) -> str:
+def find_encoding(data: bytes, source: str, encoding: str | None = None) -> str:
     """The encoding of a file that starts with `data`. A byte-order mark outranks `encoding`."""
     for mark, marked in _MARKS:
         if data.startswith(mark):
@@ -68,11 +78,6 @@ def find_encoding(
         return "utf-16-le" if odd > even else "utf-16-be"
     if 0 in start.rstrip(b"\0"):
         raise BdbciError(f"{source} is not a text file. Save it as plain text or CSV, in UTF-8.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data, final=len(data) < 4096)
-    except UnicodeDecodeError:
-        _check_western(data, source, notes)
-        return "cp1252"
     return "utf-8"
 
 
@@ -92,7 +97,7 @@ def decode_field(data: bytes, encoding: str | None, notes: list[str]) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         text = data.decode(encoding or "cp1252", "backslashreplace")
-    if not encoding and _DIFFERS_BY_CODE_PAGE.search(data):
+    if not encoding and _DIFFERS_BY_CODE_PAGE.search(data.decode("ascii", "surrogateescape")):
         start = "some names or labels are not UTF-8"
         if not any(note.startswith(start) for note in notes):
             notes.append(
@@ -102,14 +107,15 @@ def decode_field(data: bytes, encoding: str | None, notes: list[str]) -> str:
     return text
 
 
-def _check_western(data: bytes, source: str, notes: list[str] | None) -> None:
+def check_western(data: bytes, source: str, notes: list[str] | None, first_line: int = 1) -> None:
     """Legacy code pages cannot be told apart: accept what reads as Western, and say so."""
     doubt = None
-    for number, line in enumerate(data.splitlines(), 1):
+    for number, line in enumerate(data.splitlines(), first_line):
         content = b"" if line.isascii() else _COMMENT.sub(b"", line)
-        if not _DIFFERS_BY_CODE_PAGE.search(content):
+        escaped = content.decode("utf-8", "surrogateescape")
+        if not _DIFFERS_BY_CODE_PAGE.search(escaped):
             continue
-        shown = content.decode("cp1252", "replace").strip()[:60]
+        shown = content.decode("utf-8", WESTERN).strip()[:60]
         if _NOT_WESTERN.search(content):
             raise BdbciError(
                 f"{source}, line {number}: the text is not UTF-8 and its code page is ambiguous "
@@ -120,5 +126,6 @@ def _check_western(data: bytes, source: str, notes: list[str] | None) -> None:
             f"{source} is not UTF-8 and was read as Windows-1252: line {number} reads '{shown}'. "
             "If that is wrong, save the file as UTF-8 or give --encoding."
         )
-    if doubt and notes is not None:
+    said = f"{source} is not UTF-8"
+    if doubt and notes is not None and not any(note.startswith(said) for note in notes):
         notes.append(doubt)

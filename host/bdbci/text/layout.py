@@ -14,6 +14,7 @@ Row = tuple[int, list[str]]  # the line number, from 1, and the cells
 
 SPACES = " "  # as a delimiter: any run of blanks
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _SNIFFED_ROWS = 120
 _SNIFFED_COLUMNS = 40
 
@@ -29,7 +30,7 @@ class Layout:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip(' \t"')
-    return text.startswith(("#", "%", "//")) and not text.startswith("#N/A")
+    return text.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(text)
 
 
 def split_rows(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
@@ -101,7 +102,12 @@ def _fit(lines: Sequence[str], delimiter: str) -> float:
     numeric = sum(bool(readings(cell)) or not cell for cell in cells) / len(cells)
     if delimiter == SPACES:
         return even + numeric - 0.3 if numeric else -1.0
-    return even + numeric
+    # A comma may be a decimal mark, so a header that another delimiter fits outweighs it.
+    has_header = any(
+        len(row) == width and not any(re.search(r"\d,\d", cell) or readings(cell) for cell in row)
+        for _, row in rows[:20]
+    )
+    return even + numeric + has_header * (0.2 if delimiter == "," else 1.0)
 
 
 def _is_one_column_of_decimal_commas(rows: Sequence[Row]) -> bool:
@@ -116,6 +122,7 @@ def _is_one_column_of_decimal_commas(rows: Sequence[Row]) -> bool:
 
 def _find_headers(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
     """The header rows, and the line at which the data start."""
+    rows = [row for row in rows if "".join(row[1]).strip("-")] or rows  # not a rule of dashes
     tail = [cells for _, cells in rows[len(rows) // 2 :][-12:] if len(cells) == width]
     numeric = [
         column
@@ -131,6 +138,8 @@ def _find_headers(rows: Sequence[Row], width: int) -> tuple[list[Row], int]:
     first = next((line for line, cells in rows if _is_data(cells, numeric, filled)), rows[-1][0])
     above = [row for row in wide if row[0] < first]
     worded = [row for row in above if not any(readings(cell) for cell in row[1])]
+    while len(worded) > 1 and _is_faulty_data(worded[-1][1], worded[-2][1], numeric, tail):
+        worded.pop()
     if worded and (worded[-1] is above[-1] or len(worded[-1][1]) >= width):
         headers = [row for row in worded if len(row[1]) == len(worded[-1][1])][-3:]
     elif above and len(above[-1][1]) >= width:
@@ -152,6 +161,19 @@ def _is_data(cells: Sequence[str], numeric: Sequence[int], filled: int) -> bool:
     values = [cells[column] for column in numeric if column < len(cells)]
     given = [cell for cell in values if not is_missing(cell)]
     return 2 * len(cells) > filled and any(values) and all(readings(cell) for cell in given)
+
+
+def _is_faulty_data(
+    cells: Sequence[str],
+    above: Sequence[str],
+    numeric: Sequence[int],
+    tail: Sequence[Sequence[str]],
+) -> bool:
+    """Whether a row with no numbers, under a likely header, is data whose numbers are wanting."""
+    if sum(map(bool, above)) < sum(map(bool, cells)):
+        return False
+    no_numbers = all(is_missing(cells[column]) for column in numeric if column < len(cells))
+    return no_numbers or any(a == b != "" for row in tail for a, b in zip(cells, row, strict=False))
 
 
 def _counts_columns(cells: Sequence[str], tail: Sequence[Sequence[str]]) -> bool:

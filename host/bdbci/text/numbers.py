@@ -2,11 +2,12 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = frozenset({"", "n/a", "na", "nan", "-nan", "#n/a", "null", "none", "-"})
 
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _SPELLING = {
     ".": re.compile(
@@ -18,7 +19,7 @@ _SPELLING = {
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
-    text = cell.translate(_SIGNS).strip()
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip()
     if text.lower().lstrip("+-") in ("inf", "infinity"):
         return dict.fromkeys(_SPELLING, float(text))
     return {

@@ -1,6 +1,7 @@
 """Small CSV and TSV tables, such as events, electrodes and traces."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +66,7 @@ class Table:
 
 
 def column_key(name: str) -> str:
-    return re.sub(r"[\s_\-\u200b\ufeff]", "", name).casefold()
+    return re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def read_table(path: PathLike, encoding: str | None = None) -> Table:

@@ -179,6 +179,15 @@ def test_openbci_pause_longer_than_its_counter(tmp_path):
     assert (recording.gaps, recording.labels) == (((6, 9),), (("4", 10, 10),))
 
 
+def test_a_raw_object_without_channel_types_needs_its_unit():
+    raw = write.raw(X).set_channel_types(
+        dict.fromkeys(write.NAMES, "misc"), on_unit_change="ignore"
+    )
+    with pytest.raises(BdbciError, match="--units"):
+        open_recording(raw)
+    np.testing.assert_allclose(everything(open_recording(raw, units="V")), X)
+
+
 def test_mne_skips_are_gaps_and_bad_channels_are_kept_out():
     raw = write.raw(X)
     raw.annotations.append(9.0, 1.0, "BAD_ACQ_SKIP")

@@ -121,6 +121,7 @@ def test_nwb_behaviour_tags_and_positions(tmp_path):
         "start_ms\tduration\ttrial_type\n2000\t2000\tmove\n6000\t2000\tmove\n",
         "sample,value\n500,move\n1000,rest\n1500,move\n2000,rest\n",
         "start,stop\n6,8\n2,4\n",
+        "onset,duration,value\n2,0.004,move\n4,0.004,0\n6,0.004,move\n8,0.004,0\n",
         "# MNE-Annotations\n# onset, duration, description\n2.0,2.0,move\n6.0,2.0,move\n",
     ],
 )

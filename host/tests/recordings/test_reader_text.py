@@ -34,6 +34,8 @@ SAVED = {
     "trailing delimiter": CLEAN.replace("\n", ",\n").encode(),
     "padding": CLEAN.replace(",", " , ").encode(),
     "true minus": CLEAN.replace("-", "\u2212").encode(),
+    "rule of dashes": CLEAN.replace("\n", "\n-,-,-,-,-\n", 1).encode(),
+    "mixed code pages": CLEAN.encode().replace(b"\xc2\xb5", b"\xb5"),
     "row of units": CLEAN.replace(" (\u00b5V)", "").replace("\n", "\ns,uV,uV,uV,\n", 1).encode(),
 }
 
@@ -99,6 +101,19 @@ def test_tables_with_little_or_no_header(tmp_path, start, row):
     )
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_old_openbci_with_uneven_rows_and_either_decimal_mark(tmp_path, mark):
+    x = write.signal_uv(3, channels=8)
+    rows = [
+        ", ".join(map(str, [i % 256, *x[:, i], *[0.5] * 3 * (i % 10 == 3)])) for i in range(750)
+    ]
+    text = "%OpenBCI Raw EEG Data\n%Sample Rate = 250.0 Hz\n" + "\n".join(rows).replace(".", mark)
+    (tmp_path / "a.txt").write_text(text + "\n")
+    recording = open_recording(tmp_path / "a.txt")
+    np.testing.assert_array_equal(everything(recording), x)
+    assert recording.labels == ()
+
+
 def test_one_column_of_decimal_commas(tmp_path):
     (tmp_path / "a.csv").write_text("C3\n" + "\n".join(map(str, X[0])).replace(".", ","))
     np.testing.assert_array_equal(
@@ -153,6 +168,37 @@ def test_times_of_unknown_unit_ask_for_the_rate(tmp_path):
         open_recording(tmp_path / "a.csv", units="uV")
     with pytest.raises(BdbciError, match="does not fit a rate of 300"):
         open_recording(tmp_path / "a.csv", units="uV", rate_hz=300)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,when,x\nP0,pre,\nP0,post,1.5\nP1,pre,2.5\n",
+        "id;when;x\nP0;pre;\nP0;post;1,5\nP1;pre;2,5\n",
+    ],
+)
+def test_a_table_of_mostly_words(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    np.testing.assert_array_equal(
+        read_table(tmp_path / "a.csv").numbers("x", allow_missing=True), [np.nan, 1.5, 2.5]
+    )
+
+
+def test_a_spreadsheet_error_is_not_a_comment(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n1,2\n#DIV/0!,3\n4,5\n6,7\n")
+    with pytest.raises(BdbciError, match=r"line 3.*#DIV/0!"):
+        read_table(tmp_path / "a.csv").numbers("x")
+
+
+def test_a_missing_stamp_and_a_label_in_another_case_change_nothing(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        CLEAN.replace("\n0.000", "\n").replace("Ruhe", "RUHE.", 1), encoding="utf-8"
+    )
+    recording = open_recording(tmp_path / "a.csv")
+    assert (recording.n_samples, [label[1:] for label in recording.labels]) == (
+        750,
+        [(0, 1), (1, 2), (2, 3)],
+    )
 
 
 def test_an_ambiguous_number_is_named(tmp_path):

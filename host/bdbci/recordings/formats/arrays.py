@@ -9,7 +9,6 @@ from bdbci.errors import BdbciError
 from bdbci.recordings import limits
 from bdbci.recordings.formats import bci2000
 from bdbci.recordings.formats.clock_column import is_time, timeline_from_times
-from bdbci.recordings.formats.fif import take_breaks
 from bdbci.recordings.formats.variables import Array, Variables, in_memory
 from bdbci.recordings.labels import Words, code_name
 from bdbci.recordings.naming import kind_by_name, some
@@ -104,7 +103,7 @@ def interpret(variables: Variables, file_format: str, options: Options) -> Sourc
             channels += _side_channels(path, value.width, isinstance(near.all[path], list))
             parts.append((value.width, value.reader()))
     source.read, source.words = joined(parts), words.by_code
-    take_breaks(source, _eeglab_events(near, source.timeline))
+    source.take_labels(_eeglab_events(near, source.timeline))
     return source
 
 

@@ -46,7 +46,9 @@ def timeline_from_times(
         return Timeline(options.rate(rate_hz, f", as '{heading}' does not advance"), count)
     unit_s = seconds_per(split_unit(heading)[1] or heading)
     low, high = _SECONDS_SINCE_1970
-    unit_s = unit_s or next((u for u in _UNITS_S if low < times(0, 1)[0] * u < high), None)
+    unit_s = unit_s or next(
+        (u for u in _UNITS_S if low < np.fmax.reduce(times(0, min(count, 99))) * u < high), None
+    )
     if rate_hz:
         units_s = [unit_s] if unit_s else [*_UNITS_S, 1 / rate_hz]
         unit_s = next((u for u in units_s if abs(step * u * rate_hz - 1) < 0.05), None)

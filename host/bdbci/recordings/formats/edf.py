@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
 from bdbci.recordings import limits
-from bdbci.recordings.formats.fif import take_breaks
 from bdbci.recordings.naming import kind_by_name, some
 from bdbci.recordings.options import Options
 from bdbci.recordings.recording import Label
@@ -75,7 +74,7 @@ def read(path: Path, options: Options) -> Source:
     source = Source(file.variant, channels, _reader(file, signals, channels, per_record), timeline)
     source.notes, origin_s = notes, _origin_s(record_starts_s)
     source.started = file.started and file.started + timedelta(seconds=origin_s)
-    take_breaks(source, [Label(name, a - origin_s, b - origin_s) for name, a, b in labels])
+    source.take_labels([Label(name, a - origin_s, b - origin_s) for name, a, b in labels])
     return source
 
 

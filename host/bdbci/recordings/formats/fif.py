@@ -55,11 +55,11 @@ def from_raw(raw: Any) -> Source:
 
     if not isinstance(raw, mne.io.BaseRaw):
         raise BdbciError(f"it is a {type(raw).__name__}. Give a path or an mne.io.Raw.")
-    channels = []
+    channels, has_brain = [], not set(raw.get_channel_types()).isdisjoint(_BRAIN_TYPES)
     for info, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
         channel = Channel(info["ch_name"], bad=info["ch_name"] in raw.info["bads"])
         channel.unit = "V" if info["unit"] == _FIFF_UNIT_V and kind not in ("stim", "misc") else ""
-        channel.kind = Kind.TRIGGER if kind == "stim" else Kind.OTHER
+        channel.kind = Kind.TRIGGER if kind == "stim" else Kind.OTHER if has_brain else None
         if kind in _BRAIN_TYPES:
             # MNE calls every channel of some formats EEG, so there the name decides.
             channel.kind = None if kind == "eeg" else Kind.BRAIN
@@ -78,19 +78,5 @@ def from_raw(raw: Any) -> Source:
 
     source = Source("MNE Raw", channels, read_raw, Timeline(rate_hz, int(raw.n_times)))
     source.mains_hz = raw.info["line_freq"]
-    take_breaks(source, labels)
+    source.take_labels(labels)
     return source
-
-
-def take_breaks(source: Source, labels: Sequence[Label]) -> None:
-    """Keep the labels, but make gaps of those with which MNE and EEGLAB mark skips and joins."""
-    breaks = ("bad_acq_skip", "bad boundary", "edge boundary", "boundary")
-    one_sample_s = 1 / source.timeline.rate_hz
-    source.labels = [label for label in labels if label.name.lower() not in breaks]
-    source.blanks += sorted(
-        {
-            (start_s, max(stop_s, start_s + one_sample_s))
-            for name, start_s, stop_s in labels
-            if name.lower() in breaks and start_s >= 0
-        }
-    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.errors import BdbciError, import_extra
+from bdbci.errors import BdbciError
 from bdbci.recordings import limits
 from bdbci.recordings.timeline import Reader, chunks
 
@@ -16,7 +16,8 @@ _MAX_SMALL_VALUES = 20_000_000
 
 
 def open_file(path: Path) -> Any:
-    h5py = import_extra("h5py", "formats", "Reading NWB and MATLAB 7.3 files")
+    import h5py
+
     return h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
 
 

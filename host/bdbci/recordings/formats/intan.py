@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from neo.rawio.intanrawio import read_rhd
 from numpy.typing import NDArray
 
-from bdbci.errors import BdbciError, import_extra
+from bdbci.errors import BdbciError
 from bdbci.recordings import limits, storage
 from bdbci.recordings.options import Options
 from bdbci.recordings.source import Channel, Kind, Source, joined
@@ -33,8 +34,7 @@ def read(path: Path, options: Options) -> Source:
     store = storage.Store(path)
     if store.at(0, 4) != _MAGIC:
         raise ValueError("it does not start as an Intan RHD file does")
-    neo = import_extra("neo.rawio.intanrawio", "formats", "Reading Intan files")
-    header, infos, fields, header_bytes, block_samples, _ = neo.read_rhd(path, "header-attached")
+    header, infos, fields, header_bytes, block_samples, _ = read_rhd(path, "header-attached")
     limits.check_size(len(infos))
     notes: list[str] = []
     if store.size == header_bytes and storage.beside(path, "time.dat"):

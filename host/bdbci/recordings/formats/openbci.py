@@ -13,16 +13,17 @@ from bdbci.recordings.timeline import Timeline, from_runs
 _SHORTEST_PAUSE_S = 0.5  # the host stamps samples as they arrive, in bursts
 
 
-def old_headings(titles: str, rows: Sequence[Sequence[str]], width: int) -> list[str]:
+def old_headings(titles: str, row: Sequence[str]) -> list[str]:
     """Before version 5 there was no header: index, channels, three auxiliaries, then times."""
+    width = len(row)
     stated = re.search(r"channels\s*=\s*(\d+)", titles, re.IGNORECASE)
     is_ganglion = re.search(r"rate\s*=\s*200\b", titles, re.IGNORECASE)
     count = int(stated[1]) if stated else 16 if width > 16 else 4 if is_ganglion or width < 9 else 8
     headings = ["Sample Index", *(f"EXG Channel {number}" for number in range(count))]
-    for number, cell in enumerate(rows[0][len(headings) : width]):
+    for number, cell in enumerate(row[len(headings) :]):
         is_stamp = ":" in cell or re.fullmatch(r"1\d{9}(\d{3})?([.,]\d*)?|1\.\d+E(9|12)", cell)
         headings.append("Timestamp" if is_stamp else f"Aux Channel {number}")
-    return (headings + ["Other"] * width)[:width]
+    return headings[:width]
 
 
 def is_unused(heading: str) -> bool:

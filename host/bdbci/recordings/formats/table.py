@@ -50,7 +50,7 @@ def read(path: Path, options: Options) -> Source:
     is_openbci = "%openbci" in titles.lower()
     headings = _headings(layout, rows)
     if is_openbci and not layout.headers:
-        headings = openbci.old_headings(titles, rows, len(headings))
+        headings = openbci.old_headings(titles, max(rows, key=len))
     _refuse_events(headings, path)
     words = Words()
     converters = _converters(headings, rows, words, is_openbci)
@@ -66,7 +66,7 @@ def read(path: Path, options: Options) -> Source:
     kept = [
         i for i, h in enumerate(headings) if h not in clocks and converters.get(i) is not _ignored
     ]
-    channels = [_channel(headings[i], i in converters, titles) for i in kept]
+    channels = [_channel(headings[i], converters.get(i) == words.code, titles) for i in kept]
     if not channels:
         raise BdbciError(f"its only columns are {', '.join(headings)}. Give a table of signal.")
     if parser.hollow_line and not clocks:
@@ -128,6 +128,10 @@ def _ignored(_cell: str) -> float:
     return math.nan
 
 
+def _optional(cell: str) -> float:
+    return parse_number(cell, {"."})
+
+
 def _converters(
     headings: list[str], rows: Sequence[Sequence[str]], words: Words, is_openbci: bool
 ) -> dict[int, Converter]:
@@ -142,6 +146,8 @@ def _converters(
             converters[index], headings[index] = clock_converter(), "time (s)"
         elif is_clock or (is_openbci and openbci.is_unused(heading)):
             converters[index], headings[index] = _ignored, ""
+        elif heading.startswith("Aux") and is_openbci and min(map(len, rows)) <= index:
+            converters[index] = _optional  # The oldest files write these only when they change.
         elif is_text or kind_by_name(split_unit(heading)[0]) is Kind.TRIGGER:
             converters[index] = words.code
     return converters

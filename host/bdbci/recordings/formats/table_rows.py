@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
 from bdbci.recordings import limits, storage
-from bdbci.text.decoding import find_encoding, read_start
+from bdbci.text.decoding import WESTERN, check_western, find_encoding, read_start
 from bdbci.text.layout import SPACES, Layout, is_comment, split_rows
 from bdbci.text.numbers import decimal_marks, is_missing, parse_number
 
@@ -19,41 +19,46 @@ Converter = Callable[[str], float]
 
 _BATCH_CHARACTERS = 1 << 21
 _SECONDS_A_DAY = 86400
+# The OpenBCI GUI, in some locales, writes "7, 12,50, -3,25": only a comma with a space delimits.
+_SPACED_DECIMAL_COMMAS = re.compile(r"^\d+(, -?\d+,\d+){2,}(, |$)", re.MULTILINE)
+_SPACED_SEARCH = 8192
 
 
 class Lines:
     """A text file's lines, in batches of bounded size."""
 
     def __init__(self, path: Path, encoding: str | None, notes: list[str]) -> None:
-        self._path, self._given, self._notes = path, encoding, notes
+        self._path, self._notes = path, notes
+        self._encoding = find_encoding(read_start(path, 4096), "it", encoding)
         self.unended = False  # whether the batch just given is a last line with no line end
-        self._encoding = find_encoding(read_start(path, 1 << 20), path.name, encoding, notes)
 
     def __iter__(self) -> Iterator[list[str]]:
-        rest, self.unended = "", False
-
-        with self._path.open(encoding=self._encoding, errors="surrogateescape") as file:
+        rest, number, self.unended = "", 1, False
+        errors = "surrogateescape" if self._encoding.startswith("utf-8") else "strict"
+        with self._path.open(encoding=self._encoding, errors=errors) as file:
             while block := file.read(_BATCH_CHARACTERS):
-                *lines, rest = (rest + block).split("\n")
+                text, ended, rest = (rest + block).rpartition("\n")
                 if len(rest) > _BATCH_CHARACTERS:
                     raise BdbciError(
                         f"a line is over {_BATCH_CHARACTERS} characters long, which is the limit. "
                         "Save it with one row a sample and one column a channel."
                     )
-                yield self._mended(lines) if not block.isascii() else lines
+                if ended:
+                    yield self._split(text, number)
+                    number += text.count("\n") + 1
         if rest := rest.rstrip("\0\x1a"):
             self.unended = True
-            yield self._mended([rest])
+            yield self._split(rest, number)
 
-    def _mended(self, lines: list[str]) -> list[str]:
-        """A legacy code page may first show itself far into a file that began as plain ASCII."""
-        text = "\n".join(lines).replace("\ufeff", "")
-        if re.search("[\udc80-\udcff]", text):
+    def _split(self, text: str, first_line: int) -> list[str]:
+        """A legacy code page may first show itself far into a file, so each batch is checked."""
+        if not text.isascii() and re.search("[\udc80-\udcff]", text):
             data = text.encode("utf-8", "surrogateescape")
-            text = data.decode(
-                find_encoding(data, self._path.name, self._given, self._notes), "replace"
-            )
-        return text.split("\n")
+            check_western(data, self._path.name, self._notes, first_line)
+            text = data.decode("utf-8", WESTERN)
+        if _SPACED_DECIMAL_COMMAS.search(text, 0, _SPACED_SEARCH):
+            text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+        return text.replace("\ufeff", "").split("\n")
 
 
 def clock_converter() -> Converter:

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyxdf
 from numpy.typing import NDArray
 
-from bdbci.errors import BdbciError, import_extra
+from bdbci.errors import BdbciError
 from bdbci.recordings import limits, storage
 from bdbci.recordings.labels import code_name, markers
 from bdbci.recordings.naming import kind_by_name, unique_names
@@ -107,7 +108,6 @@ def _bring_to_rate(source: Source, rate_hz: float) -> None:
 
 
 def _load(path: Path, notes: list[str]) -> tuple[list[_Stream], dict[int, _Spool]]:
-    pyxdf = import_extra("pyxdf", "formats", "Reading XDF files")
     store = storage.Store(path)
     sound_bytes = _sound_length(store)
     if sound_bytes < store.size:
