@@ -53,6 +53,7 @@ class _Channel:
         self._exponent = _LEAST_EXPONENT
         self._quiet = 0
         self._states = [[0, 0, 0, 0] for _ in notches + bands]
+        self._remainders = [[0, 0] for _ in bands]
 
     def step(self, referenced: "list[int]") -> "list[int]":
         d = self._history + referenced
@@ -62,9 +63,10 @@ class _Channel:
         signal = [(u << _WORKING_EXPONENT) >> self._exponent for u in signal]
         for notch, state in zip(self._notches, self._states):
             signal = _notch(notch, state, signal)
+        band_states = self._states[len(self._notches) :]
         return [
-            _band_energy(band, state, signal) << 2 * (self._exponent - _LEAST_EXPONENT)
-            for band, state in zip(self._bands, self._states[len(self._notches) :])
+            _band_energy(band, state, left, signal) << 2 * (self._exponent - _LEAST_EXPONENT)
+            for band, state, left in zip(self._bands, band_states, self._remainders)
         ]
 
     def _follow_level(self, peak: int) -> None:
@@ -91,14 +93,18 @@ def _notch(notch: "list[int]", state: "list[int]", signal: "list[int]") -> "list
     return filtered
 
 
-def _band_energy(band: "list[int]", state: "list[int]", signal: "list[int]") -> int:
+def _band_energy(
+    band: "list[int]", state: "list[int]", remainders: "list[int]", signal: "list[int]"
+) -> int:
     first_gain, a1, a2, second_gain, b1, b2, shaped = band
     y1, y2, z1, z2 = state
-    energy = y_left = z_left = 0
+    y_left, z_left = remainders
+    energy = 0
     for u in signal:
         y, y_left = divmod(first_gain * u + a1 * y1 + a2 * y2 + (y_left if shaped else 0), 1 << _Q)
         z, z_left = divmod(second_gain * y + b1 * z1 + b2 * z2 + (z_left if shaped else 0), 1 << _Q)
         y1, y2, z1, z2 = y, y1, z, z1
-        energy += (z >> 4) ** 2
+        energy += z**2 if shaped else (z >> 4) ** 2 << 8
     state[:] = [y1, y2, z1, z2]
-    return energy
+    remainders[:] = [y_left, z_left]
+    return energy >> 8

@@ -8,6 +8,7 @@ enum { LEAST_EXPONENT = 8, WORKING_EXPONENT = 16, MAX_SCALE = 64, MAX_HOLD = 102
 
 typedef struct {
     bd_lanes last[4]; /* a notch's u', u'', y', y''; a band's y', y'', z', z'' */
+    bd_ulanes remainders[2];
 } filter_state;
 
 /* The state of BD_LANES channels. */
@@ -27,6 +28,8 @@ typedef struct {
 #ifdef __ARM_ARCH_6M__
 int32_t bd_m0_numerator(const workspace *work, const int16_t *input, int32_t *d_and_v);
 uint32_t bd_m0_band(const workspace *work, const bd_band *band, int32_t *state, int32_t lift);
+void bd_m0_notch(const workspace *work, const bd_notch *filter, int32_t *state);
+void bd_m0_mix(const workspace *work, const int16_t *input, const int32_t *row);
 #endif
 
 static size_t group_bytes(const bd_bandpower *p) {
@@ -95,22 +98,26 @@ BD_STAGE void reference(const bd_bandpower *p, const int16_t *input, int width,
     }
 }
 
-BD_STAGE void mix(const bd_bandpower *p, const int16_t *input, int width, const int32_t *rows,
-                  bd_lanes *signal) {
-    const int channels = p->channels;
-    bd_lanes weights[BD_MAX_CHANNELS];
+BD_INLINE void mix(const workspace *work, const int16_t *input, int width, const int32_t *rows) {
+#ifdef __ARM_ARCH_6M__
+    (void)width;
+    bd_m0_mix(work, input, rows);
+#else
+    const int channels = work->frame_bytes / (int)sizeof *input;
+    bd_lanes weights[BD_MAX_CHANNELS], *signal = work->signal;
     for (int from = 0; from < channels; from++) {
         for (int lane = 0; lane < BD_LANES; lane++) {
             BD_LANE(weights[from], lane) = lane < width ? rows[lane * channels + from] : 0;
         }
     }
-    for (const bd_lanes *end = signal + p->frames; signal != end; input += channels) {
+    for (const bd_lanes *end = signal + work->frames; signal != end; input += channels) {
         bd_ulanes sum = {0};
         for (int from = 0; from < channels; from++) {
             sum += BD_TIMES(weights[from], input[from]);
         }
         *signal++ = (bd_lanes)sum >> MIX_SHIFT;
     }
+#endif
 }
 
 /* Turns d into u in place, and gives the bits that the sizes of u occupy. */
@@ -168,10 +175,14 @@ BD_STAGE void rescale(bd_lanes *signal, int frames, const bd_lanes *left, const 
     }
 }
 
-BD_STAGE void notch(const bd_notch *filter, filter_state *state, bd_lanes *signal, int frames) {
+BD_INLINE void notch(const workspace *work, const bd_notch *filter, filter_state *state) {
+#ifdef __ARM_ARCH_6M__
+    bd_m0_notch(work, filter, state->last);
+#else
+    bd_lanes *signal = work->signal;
     const int32_t b0 = filter->b0, b1 = filter->b1, a1 = filter->a1, a2 = filter->a2;
     bd_lanes u1 = state->last[0], u2 = state->last[1], y1 = state->last[2], y2 = state->last[3];
-    for (const bd_lanes *end = signal + frames; signal != end; signal++) {
+    for (const bd_lanes *end = signal + work->frames; signal != end; signal++) {
         bd_ulanes sum = BD_TIMES((bd_ulanes)*signal + (bd_ulanes)u2, b0) + BD_TIMES(u1, b1) +
                         BD_TIMES(y2, a2) + BD_TIMES(y1, a1);
         u2 = u1;
@@ -183,6 +194,7 @@ BD_STAGE void notch(const bd_notch *filter, filter_state *state, bd_lanes *signa
     state->last[1] = u2;
     state->last[2] = y1;
     state->last[3] = y2;
+#endif
 }
 
 /* `lift` is the part of u's scaling that costs nothing here, as a left shift of the gain. */
@@ -195,7 +207,7 @@ BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_st
     const bd_ulanes none = {0}, gain = (none + (uint32_t)band->first.gain) << (bd_ulanes)*lift;
     const uint32_t kept = band->shaped ? REMAINDER : 0;
     bd_lanes y1 = state->last[0], y2 = state->last[1], z1 = state->last[2], z2 = state->last[3];
-    bd_ulanes total = none, y = none, z = none;
+    bd_ulanes total = none, exact = none, y = state->remainders[0], z = state->remainders[1];
     for (const bd_lanes *end = signal + work->frames; signal != end; signal++) {
         y = (y & kept) + ((bd_ulanes)*signal * gain + BD_TIMES(y2, band->first.a2)) +
             BD_TIMES(y1, band->first.a1);
@@ -207,12 +219,17 @@ BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_st
         z1 = (bd_lanes)z >> Q;
         bd_ulanes coarse = (bd_ulanes)(z1 >> SQUARE_SHIFT);
         total += coarse * coarse;
+        exact += (bd_ulanes)z1 * (bd_ulanes)z1;
     }
     state->last[0] = y1;
     state->last[1] = y2;
     state->last[2] = z1;
     state->last[3] = z2;
-    *energy = total;
+    state->remainders[0] = y & kept;
+    state->remainders[1] = z & kept;
+    /* `exact` may have wrapped, but its small distance from `total` has not. */
+    bd_lanes missed = (bd_lanes)(exact - (total << 2 * SQUARE_SHIFT)) >> 2 * SQUARE_SHIFT;
+    *energy = band->shaped ? total + (bd_ulanes)missed : total;
 #endif
 }
 
@@ -232,7 +249,7 @@ BD_INLINE void load(const bd_bandpower *p, const int16_t *input, int first, int 
     }
 #endif
     if (p->mixed) {
-        mix(p, input, width, matrix_of(p) + first * p->channels, work->signal);
+        mix(work, input, width, matrix_of(p) + first * p->channels);
     } else {
         reference(p, input + first, width, work->common, work->signal);
     }
@@ -272,7 +289,7 @@ static void run_block(const bd_bandpower *p, char *states, const int16_t *input,
             rescale(signal, frames, &lift, &drop);
             lift &= 0;
             for (int i = 0; i < notches; i++) {
-                notch(notches_of(p) + i, filter++, signal, frames);
+                notch(&work, notches_of(p) + i, filter++);
             }
         }
         bd_energy *to = output + first;

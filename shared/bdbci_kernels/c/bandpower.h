@@ -11,7 +11,7 @@
  *    u 2^(16 - e), and their states are rescaled when e changes.
  * 4. Notches, then two pole pairs a band: Q14 coefficients, 32-bit sums, rounded down. A `shaped`
  *    band feeds each remainder into the next sum, which slow bands need for their accuracy.
- * 5. Energy: the sum of (z >> 4)^2, times 4^(e - 8).
+ * 5. Energy: the sum of (z >> 4)^2, or for a shaped band (the sum of z^2) >> 8; times 4^(e - 8).
  *
  * Headroom: the gains are chosen from the sum of each impulse response's sizes, so that no filter
  * output reaches 2^17 for any input at all (bdbci.decoders.bandpower). So nothing wraps, and
