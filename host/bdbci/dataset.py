@@ -73,7 +73,8 @@ def load_dataset(
             signal_uv[at : at + len(blocks_uv)] = blocks_uv
             spoilt[at : at + len(blocks_uv)] |= bool(flags)
             at += len(blocks_uv)
-        times_s = feed.end_times_s(np.arange(feed.n_blocks)) + feed.block_s / 2
+        middles = np.minimum(np.arange(feed.n_blocks) + 0.5, feed.n_blocks - 1.5)
+        times_s = feed.end_times_s(middles)
         labels.append(classes.at(feed.recording, times_s))
     all_labels = np.concatenate(labels)
     _check_classes(all_labels[~spoilt], frontend.block_s, classes)

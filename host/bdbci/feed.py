@@ -50,7 +50,7 @@ class Feed:
         # How many blocks each channel spoilt, in the last pass.
         self.spoilt_by_channel = np.zeros(len(self._picks), np.int64)
 
-    def end_times_s(self, blocks: NDArray[np.integer]) -> NDArray[np.float64]:
+    def end_times_s(self, blocks: NDArray[np.number]) -> NDArray[np.float64]:
         """When each of these blocks is complete, in the recording's time."""
         samples = self._first + (blocks + 1) * float(self._samples_a_block)
         return np.asarray(samples / self.recording.rate_hz, np.float64)
@@ -76,7 +76,7 @@ class Feed:
             self.spoilt_by_channel += faulty.sum(axis=1)
             signal_uv = resampler.take(high_pass.filter(raw_uv), blocks * frames)
             blocks_uv = signal_uv.T.reshape(blocks, frames, channels)
-            spoilt = faulty.any(axis=0)
+            spoilt = np.asarray(faulty.any(axis=0))
             for first, end in pairwise([0, *np.flatnonzero(np.diff(spoilt)) + 1, blocks]):
                 yield blocks_uv[first:end], SPOILT if spoilt[first] else 0
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 import bdbci_kernels
 
 
-def to_params(words: Iterable[int]) -> bytes:
+def to_params(words: Iterable[int | np.integer]) -> bytes:
     return np.array(list(words), "<i4").tobytes()
 
 

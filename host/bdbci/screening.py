@@ -33,7 +33,9 @@ def screen_channels(
             faults[name] = fault
             continue
         alike = np.abs(tally.step_products[i, :i]) > _DUPLICATE_CORRELATION * sizes[i] * sizes[:i]
-        if originals := [names[j] for j in np.flatnonzero(alike) if names[j] not in faults]:
+        if originals := [
+            names[j] for j in np.flatnonzero(alike).tolist() if names[j] not in faults
+        ]:
             faults[name] = f"is a duplicate of {originals[0]}"
     return faults
 

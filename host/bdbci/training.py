@@ -57,7 +57,6 @@ def train(
     classes = find_classes(opened, _listed(move), _listed(idle))
     rate_hz, block_frames = trainer.timing(min(each.rate_hz for each in opened), request)
     wiring = _wire(opened[0], _listed(channels), inputs)
-    offered = len(wiring)
     warnings = [warning for each in opened for warning in each.warnings]
     warnings += _drop_faulty_channels(wiring, opened, start_s, stop_s)
 
@@ -67,7 +66,7 @@ def train(
     with threadpool_limits(1):
         fit = trainer.fit(dataset, request)
     frontend = dataset.select(fit.channels).frontend
-    if offered > AMPLIFIER_INPUTS:
+    if max(wiring.values()) >= AMPLIFIER_INPUTS:
         frontend = replace(frontend, inputs=tuple(range(len(frontend.channels))))
     image = frontend.to_image(trainer.KERNEL, fit.model.quantise(frontend))
     model = Model(decoder, classes, fit.model, image, training={})
@@ -115,7 +114,10 @@ def _wire(
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise BdbciError(f"{', '.join(repeated)} is named twice in --channels. Name it once.")
     if inputs is None:
-        return {name: i for i, name in enumerate(names)}
+        # A channel that is marked bad still takes up its input.
+        wired = sorted({*recording.brain_channels, *recording.bad_channels})
+        order = names if channels else [recording.channels[i] for i in wired]
+        return {name: order.index(name) for name in names}
     valid = {int(each) for each in inputs} & set(range(AMPLIFIER_INPUTS))
     if not len(inputs) == len(valid) == len(names):
         raise BdbciError(
@@ -153,7 +155,7 @@ def _quantising_cost(model: Model, feeds: list[Feed]) -> dict[str, float]:
     if agreement < _LEAST_AGREEMENT:
         raise BdbciError(
             f"quantising changes the decoder: the fixed and float engines agree on {agreement:.1%} "
-            f"of states, and {_LEAST_AGREEMENT:.0%} is needed. Its decisions hang on tiny differences, "
-            "as when there is nothing to decode. Check the labels, channels and bands."
+            f"of states, and {_LEAST_AGREEMENT:.0%} is needed. Its decisions hang on tiny "
+            "differences, as when there is nothing to decode. Check the labels and channels."
         )
     return {"state_agreement": agreement, "mean_value_error": float(np.concatenate(errors).mean())}

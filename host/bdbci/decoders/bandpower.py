@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,7 +77,7 @@ class FloatBandPower:
         self._filters += [_band_pass(band, rate_hz) for band in design.bands_hz]
         self._states = [np.zeros((len(sections), channels, 2)) for sections in self._filters]
 
-    def run(self, blocks_uv: Floats) -> Floats:
+    def run(self, blocks_uv: NDArray[np.floating]) -> Floats:
         """From [block, frame, channel] to uV^2 as [block, band, channel]."""
         blocks, frames, channels = blocks_uv.shape
         signal_uv = blocks_uv.reshape(-1, channels).T
@@ -145,19 +146,40 @@ def _design(
     notched, words = _Chain.start(hold * frames), []
     for numerator, denominator in notches:
         shape = numerator / numerator[0]
-        notched, gain, feedback = notched.then(shape, denominator, numerator[0])
+        feedback = [-round(each * _ONE) for each in denominator[1:]]
+        notched, gain = notched.then(shape, feedback, numerator[0])
         words += [gain, round(shape[1] * gain), *feedback]
     band_gains = []
     for band, sos in zip(bands_hz, band_passes, strict=True):
         chain = notched
-        for section in sos:  # Their numerators multiply to (1 - z^-2)^2, which the kernel shares.
-            chain, gain, feedback = chain.then(np.ones(1), section[3:], section[0])
+        feedbacks, excess_gain = _round_poles(sos, band, rate_hz)
+        # The sections' numerators multiply to (1 - z^-2)^2, which the kernel shares.
+        for section, feedback in zip(sos, feedbacks, strict=True):
+            chain, gain = chain.then(np.ones(1), feedback, section[0])
             if gain < 1:
                 raise _too_narrow(band)
             words += [gain, *feedback]
         words.append(int(band[0] < _SLOW_BAND * rate_hz))
-        band_gains.append(chain.gain)
+        band_gains.append(chain.gain * excess_gain)
     return hold, words, band_gains
+
+
+def _round_poles(sos: Floats, band: Band, rate_hz: float) -> tuple[list[list[int]], float]:
+    """The nearby Q14 feedback that best keeps the band's shape, and the gain that it adds.
+
+    Rounding each coefficient alone moves a slow band's power by over 1 %.
+    """
+    width_hz = band[1] - band[0]
+    hz = np.linspace(band[0] - width_hz / 2, band[1] + width_hz / 2, 41).clip(0.1, rate_hz / 2)
+    delays = np.exp(-2j * np.pi * np.outer([1, 2], hz) / rate_hz)
+    nudges = np.reshape(list(product(range(-2, 3), repeat=4)), (-1, 2, 2))
+    options = np.rint(-sos[:, 4:] * _ONE) + nudges
+    ratios = (1 + sos[:, 4:] @ delays) / (1 - options / _ONE @ delays)
+    errors = np.log(np.abs(ratios.prod(axis=1)))
+    weights = np.abs(signal.sosfreqz(sos, hz, fs=rate_hz)[1]) ** 2
+    means = np.average(errors, axis=1, weights=weights)
+    best = ((errors - means[:, None]) ** 2 @ weights).argmin()
+    return options[best].astype(int).tolist(), math.exp(means[best])
 
 
 def _too_narrow(band: Band) -> BdbciError:
@@ -181,13 +203,12 @@ class _Chain:
 
     @classmethod
     def start(cls, hold_frames: int) -> "_Chain":
-        age_weights = 2.0 ** (np.arange(8 * hold_frames) // hold_frames)
+        age_weights = np.repeat(2 ** np.arange(8, dtype=np.float64), hold_frames)
         return cls(_INPUT_BOUND * signal.unit_impulse(len(age_weights))[None], age_weights)
 
     def then(
-        self, numerator: Floats, denominator: Floats, float_gain: float
-    ) -> tuple["_Chain", int, list[int]]:
-        feedback = [-round(coefficient * _ONE) for coefficient in denominator[1:]]
+        self, numerator: Floats, feedback: list[int], float_gain: float
+    ) -> tuple["_Chain", int]:
         poles = [1, -feedback[0] / _ONE, -feedback[1] / _ONE]
         passed = signal.lfilter(numerator, poles, self.responses)
         rounding = signal.lfilter([_ROUNDING_BOUND], poles, signal.unit_impulse(passed.shape[1]))
@@ -195,4 +216,4 @@ class _Chain:
         gain = int(_ONE * room / (np.abs(passed) @ self.age_weights).sum())
         responses = np.vstack([passed * gain / _ONE, rounding])
         chain = _Chain(responses, self.age_weights, self.gain * gain / _ONE / float_gain)
-        return chain, gain, feedback
+        return chain, gain

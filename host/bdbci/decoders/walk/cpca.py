@@ -22,7 +22,7 @@ class Subspaces(NamedTuple):
 
     def evidence_by_subspace(self, features: Floats) -> Floats:
         """From [row, feature] to [row, 2]."""
-        return (features - self.centre) @ self.weights.T + self.bias
+        return np.asarray((features - self.centre) @ self.weights.T + self.bias)
 
     def evidence(self, features: Floats) -> Floats:
         """The log-odds from the subspace with the larger posterior ratio, as [row]."""

@@ -15,12 +15,10 @@ WINDOW_S = 0.75
 
 
 def block_frames(rate_hz: float) -> int:
-    """A block of at most about 0.1 s, of which a whole number comes closest to the window."""
-    window = WINDOW_S * rate_hz
-    longest = min(MAX_FRAMES, max(8, int(window / 5)))
-    return min(
-        range(longest, longest // 3, -1), key=lambda n: abs(round(window / n) * n - round(window))
-    )
+    """Of the blocks that make up the window most exactly, the one closest to 0.1 s."""
+    window = round(WINDOW_S * rate_hz)
+    lengths = range(8, min(MAX_FRAMES, window // 4) + 1)
+    return min(lengths, key=lambda n: (abs(round(window / n) * n - window), abs(n - rate_hz / 10)))
 
 
 def fit_paper(corpus: Corpus, rows: Rows) -> Candidate:

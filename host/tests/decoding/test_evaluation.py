@@ -1,0 +1,83 @@
+import mne
+import numpy as np
+import pytest
+
+import bdbci
+from bdbci import feed
+
+
+def test_decoding_is_causal(model, make_raw):
+    raw = make_raw(seconds=40, seed=1)
+    for engine in ("fixed", "float"):
+        whole = bdbci.evaluate(raw, model, engine=engine).trace
+        changed = raw.copy()
+        changed._data[:, 9000:] *= 30
+        other = bdbci.evaluate(changed, model, engine=engine).trace
+        before = whole.time_s <= 18 + 1e-9
+        np.testing.assert_array_equal(other.value[before], whole.value[before])
+        assert (other.value[~before] != whole.value[~before]).any()
+
+
+def test_the_engines_agree_across_chunks_and_gaps(model, make_raw, monkeypatch):
+    raw = make_raw(seconds=60, seed=1, depth=0.5)
+    raw._data[1, 8300] = np.nan
+    fixed = bdbci.evaluate(raw, model).trace
+    monkeypatch.setattr(feed, "_CHUNK_SAMPLES", 700)
+    np.testing.assert_array_equal(bdbci.evaluate(raw, model).trace.value, fixed.value)
+    exact = bdbci.evaluate(raw, model, engine="float").trace
+    np.testing.assert_array_equal(exact.time_s, fixed.time_s)
+    np.testing.assert_array_equal(exact.has_signal, fixed.has_signal)
+    np.testing.assert_allclose(exact.value, fixed.value, atol=0.03)
+    assert (exact.state == fixed.state).mean() >= 0.99
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf, 0.0])
+def test_lost_signal_means_idle_and_spoils_only_its_own_windows(model, make_raw, fault):
+    raw = make_raw(seconds=40, seed=1)
+    raw._data[0, 8500:8750] = fault  # 17 to 17.5 s, in the middle of a movement
+    result = bdbci.evaluate(raw, model)
+    lost = ~result.trace.has_signal
+    assert 17 < result.trace.time_s[lost].min() <= result.trace.time_s[lost].max() < 18.8
+    assert not result.trace.state[lost].any()
+    assert result.rho > 0.75
+    assert "E0" in result.warnings[-1]
+
+
+def test_the_kernel_itself_takes_a_dead_input_for_no_signal(model):
+    shape = (40, model.frontend.block_frames, 4)
+    counts = np.random.default_rng(0).normal(0, 100, shape).astype(np.int16)
+    counts[:, :, 0] = 32767
+    words = model.kernel().run(counts)
+    assert set(words[:, 0]) == {0, 2}
+    assert not words[:, 1:].any()
+
+
+def test_a_dead_channel_is_refused_by_name(model, make_raw):
+    raw = make_raw(seconds=20)
+    raw._data[2] = np.nan
+    with pytest.raises(bdbci.BdbciError, match="flat signal in E2"):
+        bdbci.evaluate(raw, model)
+
+
+def test_times_are_the_recordings_own(model, make_raw):
+    trace = bdbci.evaluate(make_raw(seconds=40), model, start_s=12.5, stop_s=30).trace
+    assert 12.5 < trace.time_s[0] < 14
+    assert 29 < trace.time_s[-1] <= 30
+
+
+def test_an_unlabelled_recording_is_decoded_but_not_scored(model, make_raw):
+    result = bdbci.evaluate(make_raw(seconds=20).set_annotations(None), model)
+    assert result.rho is None
+    assert result.trace.state.any()
+
+
+def test_refusals(model, make_raw):
+    raw = make_raw(seconds=20)
+    with pytest.raises(bdbci.BdbciError, match="no channel E3"):
+        bdbci.evaluate(raw.copy().drop_channels("E3"), model)
+    with pytest.raises(bdbci.BdbciError, match="shorter than the decoder's window"):
+        bdbci.evaluate(raw, model, stop_s=0.2)
+    with pytest.raises(bdbci.BdbciError, match="The engines are: fixed, float"):
+        bdbci.evaluate(raw, model, engine="double")
+    with pytest.raises(bdbci.BdbciError, match="are: T1"):
+        bdbci.evaluate(raw.set_annotations(mne.Annotations([1], [2], ["T1"])), model)
