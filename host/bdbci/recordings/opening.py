@@ -88,6 +88,10 @@ def _naming(name: str) -> Iterator[None]:
         yield
     except BdbciError as error:
         raise BdbciError(f"cannot read {name}: {error}") from error
+    except ImportError as error:
+        raise BdbciError(
+            f"{name} needs the package '{error.name}'. In the bdbci folder, run: pip install ."
+        ) from error
     except PermissionError as error:
         raise BdbciError(f"cannot read {name}: {error.strerror}. Check its permissions.") from error
     except Exception as error:  # The libraries raise anything for a damaged file, even this.

@@ -114,6 +114,13 @@ def test_old_openbci_with_uneven_rows_and_either_decimal_mark(tmp_path, mark):
     assert recording.labels == ()
 
 
+def test_an_electrode_named_t_is_not_a_clock(tmp_path):
+    recording = open_recording(
+        write.table(tmp_path / "a.csv", X, names=["T", "S", "M"], unit=""), units="uV"
+    )
+    np.testing.assert_array_equal(everything(recording), X)
+
+
 def test_one_column_of_decimal_commas(tmp_path):
     (tmp_path / "a.csv").write_text("C3\n" + "\n".join(map(str, X[0])).replace(".", ","))
     np.testing.assert_array_equal(

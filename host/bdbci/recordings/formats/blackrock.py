@@ -6,6 +6,7 @@ Read here because neo splits a paused file into segments and maps the whole of i
 import struct
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,16 @@ from bdbci.text.decoding import decode_field
 _SAMPLE_CLOCK_HZ = 30_000
 _BASIC_HEADER_BYTES = 314
 _CHANNEL_HEADER = struct.Struct("<2sH16s2x4h16s20x")
+
+
+class _Packets(NamedTuple):
+    """How the samples follow the headers, from version 2.2 on."""
+
+    first_byte: int
+    header: struct.Struct  # a mark, a time stamp and a count of samples
+    n_channels: int
+    rate_hz: float
+    clock_hz: int
 
 
 def read(path: Path, options: Options) -> Source:
@@ -75,18 +86,15 @@ def _read_later(store: storage.Store, options: Options, notes: list[str]) -> Sou
         name = name or electrode_name(electrode)
         channels.append(Channel(name, unit, None, gain, low - digital_low * gain))
     packet = struct.Struct("<BQI" if major >= 3 else "<BII")
-    rate_hz = _SAMPLE_CLOCK_HZ / period
-    opener = (
-        _open_stamped if _stamps_each_sample(store, data_at, packet, n_channels) else _open_packets
-    )
-    reader, timeline = opener(store, data_at, packet, n_channels, rate_hz, clock_hz, notes)
+    packets = _Packets(data_at, packet, n_channels, _SAMPLE_CLOCK_HZ / period, clock_hz)
+    opener = _open_stamped if _stamps_each_sample(store, packets) else _open_packets
+    reader, timeline = opener(store, packets, notes)
     return Source(f"Blackrock NSx {major}.{minor}", channels, reader, timeline, notes=notes)
 
 
-def _stamps_each_sample(
-    store: storage.Store, data_at: int, packet: struct.Struct, n_channels: int
-) -> bool:
+def _stamps_each_sample(store: storage.Store, packets: _Packets) -> bool:
     """Whether this is a file on the precision clock, which has one packet for every sample."""
+    data_at, packet, n_channels, *_ = packets
     stride = packet.size + 2 * n_channels
     count = (store.size - data_at) // stride
     tried = (data_at + stride * number for number in (0, 1, 2, count // 2, count - 1))
@@ -96,14 +104,9 @@ def _stamps_each_sample(
 
 
 def _open_stamped(
-    store: storage.Store,
-    data_at: int,
-    packet: struct.Struct,
-    n_channels: int,
-    rate_hz: float,
-    clock_hz: int,
-    notes: list[str],
+    store: storage.Store, packets: _Packets, notes: list[str]
 ) -> tuple[Reader, Timeline]:
+    data_at, packet, n_channels, rate_hz, clock_hz = packets
     stride = packet.size + 2 * n_channels
     count = storage.whole_units(store.size - data_at, stride, "sample", notes)
     stamps = storage.frames(store, data_at + 1, f"<u{packet.size - 5}", 1, stride)
@@ -112,14 +115,9 @@ def _open_stamped(
 
 
 def _open_packets(
-    store: storage.Store,
-    at: int,
-    packet: struct.Struct,
-    n_channels: int,
-    rate_hz: float,
-    clock_hz: int,
-    notes: list[str],
+    store: storage.Store, packets: _Packets, notes: list[str]
 ) -> tuple[Reader, Timeline]:
+    at, packet, n_channels, rate_hz, clock_hz = packets
     offsets, firsts, starts_s = [], [0], []
     while at + packet.size <= store.size:
         mark, stamp, claimed = packet.unpack(store.at(at, packet.size))

@@ -18,7 +18,7 @@ from bdbci.recordings.naming import kind_by_name
 from bdbci.recordings.options import Options
 from bdbci.recordings.source import Channel, Kind, Source
 from bdbci.recordings.stamps import Column, column_of
-from bdbci.recordings.timeline import Timeline
+from bdbci.recordings.timeline import Reader, Timeline
 from bdbci.recordings.units import is_known, microvolts_per, split_unit
 from bdbci.text.layout import Layout, find_layout, split_rows
 from bdbci.text.numbers import is_missing, parse_number, readings
@@ -60,9 +60,7 @@ def read(path: Path, options: Options) -> Source:
     limits.check_size(len(headings), count)
     read_columns = storage.frames(store, 0, np.float64, len(headings))
     _name_first_column(headings, len(layout.headers), column_of(read_columns, 0), count, notes)
-    clocks = {
-        h: column_of(read_columns, i) for i, h in enumerate(headings) if is_time(h) or is_counter(h)
-    }
+    clocks = _clocks(headings, read_columns, count)
     kept = [
         i for i, h in enumerate(headings) if h not in clocks and converters.get(i) is not _ignored
     ]
@@ -89,6 +87,18 @@ def read(path: Path, options: Options) -> Source:
         words=words.by_code,
         untyped=not is_openbci,
     )
+
+
+def _clocks(headings: Sequence[str], read_columns: Reader, count: int) -> dict[str, Column]:
+    """The columns of times and counters. One as briefly named as T may be an electrode instead."""
+    clocks: dict[str, Column] = {}
+    for index, heading in enumerate(headings):
+        if is_time(heading) or is_counter(heading):
+            column = column_of(read_columns, index)
+            falls = np.count_nonzero(np.diff(column(0, min(count, 1000))) < 0)
+            if len(heading) > 2 or falls <= min(count, 1000) / 4:
+                clocks.setdefault(heading, column)
+    return clocks
 
 
 def _headings(layout: Layout, rows: Sequence[Sequence[str]]) -> list[str]:
