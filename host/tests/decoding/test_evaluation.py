@@ -4,6 +4,7 @@ import pytest
 
 import bdbci
 from bdbci import feed
+from bdbci_core.kernel_ids import RESUME, STATE, STATUS
 
 
 def test_decoding_is_causal(model, make_raw):
@@ -50,6 +51,20 @@ def test_the_kernel_itself_takes_a_dead_input_for_no_signal(model):
     words = model.kernel().run(counts)
     assert set(words[:, 0]) == {0, 2}
     assert not words[:, 1:].any()
+
+
+def test_after_a_pause_the_first_fresh_window_can_end_a_move(model, make_raw):
+    """Interleaving makes one decision a step, so a held MOVE would be many unwanted steps."""
+    moving = feed.Feed(bdbci.open_recording(make_raw(seconds=20, seed=1)), model.frontend, 5, 10)
+    resting = feed.Feed(moving.recording, model.frontend, 11, 15)
+    kernel = model.kernel()
+    for block in next(moving.counts())[0]:
+        if kernel.run(block[None])[0, STATE]:
+            break
+    words = kernel.run(next(resting.counts())[0], RESUME)
+    first_decision = words[:, STATUS].argmax()
+    assert words[:first_decision, STATE].all()
+    assert not words[first_decision, STATE]
 
 
 def test_a_dead_channel_is_refused_by_name(model, make_raw):

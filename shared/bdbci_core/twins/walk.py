@@ -28,7 +28,11 @@ class Walk:
 
     def step(self, block: "list[int]", flags: int = 0) -> "list[int]":
         """The words status, value, state and evidence."""
-        self._blocks = 1 if flags & RESUME else self._blocks + 1
+        if flags & RESUME:
+            self._blocks = 0
+            self._odds = None if self._odds is None else 0
+            self._moved_for *= self._shortest_move
+        self._blocks += 1
         channels = self._front.channels
         still = any(len(set(block[i::channels])) == 1 for i in range(channels))
         self._clean_blocks = 0 if flags & SPOILT or still else self._clean_blocks + 1

@@ -213,7 +213,9 @@ void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, voi
     bd_decision *decision = output;
 
     if (flags & BD_RESUME) {
-        state->filled = state->wait = 0;
+        /* The pause has served the shortest MOVE, and a belief from before it is stale. */
+        state->filled = state->wait = state->odds = 0;
+        state->moved = state->moved ? p->shortest_move : 0;
     }
     state->newest = state->newest + 1 < span ? state->newest + 1 : 0;
     bd_bandpower_step(front_of(p), state->ring + span * energies, input,
