@@ -11,7 +11,7 @@ GATE_TESTS := shared/tests/test_stim_limits.py firmware/tests/stim/test_stim_gat
 .PHONY: demo install test lint bench mutate lock arm-tools clean
 
 demo: install
-	$(BIN)/bdbci demo
+	$(BIN)/bdbci demo -o build/demo
 
 install: .venv/.installed
 

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 from bdbci.errors import BdbciError
 
 if TYPE_CHECKING:
+    from bdbci.analyses import analyse
     from bdbci.evaluation import evaluate
     from bdbci.model import load_model
     from bdbci.recordings import open_recording
     from bdbci.training import train
 
-__all__ = ["BdbciError", "evaluate", "load_model", "open_recording", "train"]
+__all__ = ["BdbciError", "analyse", "evaluate", "load_model", "open_recording", "train"]
 
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {
+    "analyse": "analyses",
     "evaluate": "evaluation",
     "load_model": "model",
     "open_recording": "recordings",

@@ -23,7 +23,7 @@ _RESPONSIVE_CHANNELS = 15
 _BACKGROUND_UV, _BETA_UV, _GAMMA_UV, _MAINS_UV = 50.0, 9.0, 4.0, 8.0
 _BETA_FALL, _GAMMA_RISE = 0.85, 0.85  # in log amplitude, on the most responsive channel
 _DRIFT = 0.08  # the standard deviation of each rhythm's log amplitude, over tens of seconds
-_REACTION_S, _REACTION_SD_S, _RAMP_S = 1.0, 0.25, 0.4
+REACTION_S, _REACTION_SD_S, _RAMP_S = 1.0, 0.25, 0.4
 _MAINS_HZ = 60.0
 _HOP = 2048  # Noise is made in overlapping pieces, so any stretch can be read without the rest.
 
@@ -69,7 +69,7 @@ class _Subject:
         self._drift_hz = day.uniform(0.002, 0.05, (3, 2, count, 1))
         self._drift_phase = day.uniform(0, 2 * np.pi, (3, 2, count, 1))
 
-        delays_s = day.normal(_REACTION_S, _REACTION_SD_S, len(cue_changes_s)).clip(0.3, 3)
+        delays_s = day.normal(REACTION_S, _REACTION_SD_S, len(cue_changes_s)).clip(0.3, 3)
         changes_s = cue_changes_s + delays_s
         self._knots_s = np.append(0, changes_s[:, None] + [-_RAMP_S / 2, _RAMP_S / 2])
         self._intent = np.arange(len(self._knots_s)) // 2 % 2
