@@ -8,6 +8,7 @@ from bdbci.bench.untrained import BLOCK_FRAMES, decode_on_host, untrained_image
 from bdbci.device import Client, RefusedError
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.image import MAX_IMAGE_BYTES, Image, pack
+from bdbci_core.loadout import MAX_LOADOUT_BYTES, pack_loadout
 
 OLD = untrained_image(1)
 
@@ -45,21 +46,21 @@ def test_the_device_itself_refuses_bad_images_and_keeps_its_model(client):
         (repacked(params=bytes(400)), "malformed"),
         (repacked(block_frames=BLOCK_FRAMES + 1), "does not turn 51 frames"),
     ]:
-        client.upload(data)
+        client.upload(pack_loadout(data))
         with pytest.raises(RefusedError, match=cause):
-            client.link.ask(protocol.TEST_MODEL, 1)
+            client.link.ask(protocol.TEST_LOADOUT, 1)
         with pytest.raises(RefusedError, match="not been tested"):
             client.link.ask(protocol.ACTIVATE, 0)
-    with pytest.raises(RefusedError, match=f"the most is {MAX_IMAGE_BYTES}"):
-        client.upload(bytes(MAX_IMAGE_BYTES + 1))
+    with pytest.raises(RefusedError, match=f"the most is {MAX_LOADOUT_BYTES}"):
+        client.upload(bytes(MAX_LOADOUT_BYTES + 1))
     assert client.read_model() == OLD
 
 
 def test_a_model_is_not_active_until_the_test_vectors_match(client):
     client.flash(OLD)
-    client.upload(untrained_image(2))
-    (checksum,) = client.link.ask(protocol.TEST_MODEL, 1).fields
-    assert client.link.ask(protocol.TEST_MODEL, 2).fields != (checksum,)
+    client.upload(pack_loadout(untrained_image(2)))
+    (checksum,) = client.link.ask(protocol.TEST_LOADOUT, 1).fields
+    assert client.link.ask(protocol.TEST_LOADOUT, 2).fields != (checksum,)
     with pytest.raises(RefusedError, match="differently"):
         client.link.ask(protocol.ACTIVATE, checksum)
     assert client.read_model() == OLD

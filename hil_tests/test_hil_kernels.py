@@ -12,9 +12,9 @@ def make_case(name, seed):
     return CASES[name](seed)
 
 
-@pytest.mark.parametrize(("name", "seeds"), [("noise", 4), ("bandpower", 20), ("walk", 20)])
-def test_twin_host_and_device_agree(client, name, seeds):
-    for seed in range(seeds):
+@pytest.mark.parametrize("name", list(CASES))
+def test_twin_host_and_device_agree(client, name):
+    for seed in range({"noise": 4, "clean": 12}.get(name, 20)):
         case = make_case(name, seed)
         stream = client.start_kernel(case.kernel, case.params)
         steps = zip(case.blocks, case.flags, strict=True)

@@ -14,7 +14,7 @@ from bdbci_boards import toolchain
 KERNELS = Path(bdbci_kernels.__file__).parent
 KERNEL_FLAGS = (
     *("-mthumb", "-mcpu=cortex-m0plus", "-O2", "-std=c11", "-fpic", "-fno-common"),
-    *("-ffreestanding", "-Wall", "-Wextra", "-Werror"),
+    *("-ffreestanding", "-fno-jump-tables", "-Wall", "-Wextra", "-Werror"),
 )
 _BINDING_FLAGS = (
     *("-Wno-unused-parameter", "-DNDEBUG", "-DNO_QSTR", "-DMICROPY_ENABLE_DYNRUNTIME"),

@@ -2,19 +2,47 @@
 
 from typing import Protocol
 
+from bdbci_core.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bdbci_core.exo_session import PacketLink
+    from bdbci_device.stim.hardware import StimHardware
+
 
 class Board(Protocol):
-    """The clock, link and amplifier calls run with the heap locked: they must not allocate."""
+    """All but the storage calls and `amplifier_start` run with the heap locked.
+
+    A reset, and the emergency stop's own wire, must each stop the pulse hardware as `stop` does.
+    """
 
     name: str
     link_packet_bytes: int  # The longest packet that the link carries, before framing.
     amplifier_nv_per_count: int
+    boot_id: int  # From 1 to 2^30 - 1, and different at every boot.
+    reset_by_watchdog: bool
+
+    @property
+    def stim(self) -> "StimHardware": ...
+
+    @property
+    def exo_link(self) -> "PacketLink": ...
 
     def ticks_us(self) -> int:
         """A microsecond counter that wraps at 2^30."""
 
+    def waiting(self) -> int:
+        """What needs attention, as a sum of the bits in `bdbci_device.waiting`."""
+
     def sleep_us(self, longest_us: int) -> None:
-        """Rest until link bytes or an amplifier block are waiting, or the time is up."""
+        """Rest until something is waiting or the time is up. A held stop button wakes only once."""
+
+    def watchdog(self, timeout_us: int) -> None:
+        """Reset the board unless this is called again in time; 0 turns the watchdog off."""
+
+    def retain(self, word: int) -> None:
+        """Keep a word across resets. Loss of power makes it 0."""
+
+    def retained(self) -> int: ...
 
     def link_read(self, buffer: bytearray) -> int:
         """Take the bytes that have arrived, without waiting, and give their number."""
@@ -27,6 +55,9 @@ class Board(Protocol):
 
     def amplifier_read(self, block: bytearray) -> int:
         """Take the newest block, int16 [frames][32]. Gives the blocks completed since last time."""
+
+    def amplifier_block_us(self) -> int:
+        """When the first frame of the block last read was sampled."""
 
     def amplifier_stop(self) -> None:
         """Stop sampling, if it is going on."""

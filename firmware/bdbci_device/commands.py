@@ -3,13 +3,16 @@
 import struct
 
 from bdbci_core import protocol
+from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.runner import Runner, decoder_for
+from bdbci_core.ticks import TICKS_MAX
 from bdbci_device import heap
 from bdbci_device.errors import RefusalError
 from bdbci_device.live import Live
 from bdbci_device.loading import Upload
 from bdbci_device.replay import Replay
+from bdbci_device.waiting import EMERGENCY_STOP
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -24,13 +27,14 @@ if TYPE_CHECKING:
 _IDLE = 1 << protocol.IDLE
 _LOADING = 1 << protocol.LOADING
 _REPLAYING = 1 << protocol.REPLAYING
+_ARMED = 1 << protocol.ARMED
 _ANY = const(0xFF)
 
 _ALLOCATE_MUCH = (
     protocol.UPLOAD_BEGIN,
-    protocol.TEST_MODEL,
+    protocol.TEST_LOADOUT,
     protocol.START_KERNEL,
-    protocol.START_LIVE,
+    protocol.START,
     protocol.START_REPLAY,
 )
 
@@ -44,13 +48,15 @@ class Commands:
             (protocol.STATUS, _ANY, self._status),
             (protocol.STOP, _ANY, node.stop),
             (protocol.CLEAR_FAULT, _ANY, self._clear_fault),
-            (protocol.READ_MODEL, _ANY, self._read_model),
+            (protocol.READ_LOADOUT, _ANY, self._read_loadout),
+            (protocol.TOTALS, _ANY, self._totals),
             (protocol.UPLOAD_BEGIN, _IDLE | _LOADING, self._upload_begin),
             (protocol.UPLOAD_DATA, _LOADING, self._upload_data),
-            (protocol.TEST_MODEL, _LOADING, self._test_model),
+            (protocol.TEST_LOADOUT, _LOADING, self._test_loadout),
             (protocol.ACTIVATE, _LOADING, self._activate),
             (protocol.START_KERNEL, _LOADING, self._start_kernel),
-            (protocol.START_LIVE, _IDLE, self._start_live),
+            (protocol.START, _IDLE, self._start),
+            (protocol.TRAIN, _ARMED, self._train),
             (protocol.START_REPLAY, _IDLE, self._start_replay),
             (protocol.STREAM, _REPLAYING, self._bad_stream),
         )
@@ -69,7 +75,7 @@ class Commands:
             reason, detail = protocol.NO_MEMORY, ""
         except Exception as error:
             node.latch_exception(error)
-            reason, detail = protocol.HAS_FAULT, node.fault_detail
+            reason, detail = protocol.HAS_FAULT, node.latched.detail
         node.link.answer(protocol.REFUSED, (reason,), detail.encode())
 
     def _carry_out(self, length: int) -> None:
@@ -82,8 +88,8 @@ class Commands:
         if not link.in_session and request not in (protocol.HELLO, protocol.STOP):
             raise RefusalError(protocol.NO_SESSION, "")
         if not states & 1 << node.state():
-            reason = protocol.HAS_FAULT if node.fault else protocol.WRONG_STATE
-            raise RefusalError(reason, node.fault_detail)
+            reason = protocol.HAS_FAULT if node.latched.fault else protocol.WRONG_STATE
+            raise RefusalError(reason, node.latched.detail)
         if request in _ALLOCATE_MUCH:
             heap.collect()  # A buffer placed among garbage would split the free memory.
         self._data = memoryview(link.request)[request.data_at : length]
@@ -93,30 +99,48 @@ class Commands:
     def _hello(self, version: int, session: int) -> "Reply":
         node, link = self._node, self._node.link
         link.in_session = version == protocol.VERSION
-        # These were the last host's. Live decoding needs no host, so it goes on.
-        node.upload = node.replay = None
+        # These were the last host's. A run needs no host, so it goes on.
+        node.end_transfer()
         values = (protocol.VERSION, session, link.request_bytes, len(link.reply))
         return values, node.board.name.encode()
 
     def _status(self) -> "Reply":
         node = self._node
+        model, tally, events = node.loadout.model, node.tally, node.loop.stimulator.events
         values = (
             node.state(),
-            node.fault,
-            int(node.model is not None),
-            int(node.model.model_id, 16) if node.model else 0,
+            node.latched.fault,
+            int(model is not None),
+            int(model.model_id, 16) if model else 0,
             node.board.ticks_us(),
             node.link.damaged_frames,
-            node.live.overruns if node.live else 0,
+            tally.overruns,
+            node.loop.jobs,
+            tally.blocks,
+            tally.decisions,
+            (node.events_sent + events.lost.units) & TICKS_MAX,
         )
-        return values, node.fault_detail.encode()
+        return values, node.latched.detail.encode()
+
+    def _totals(self, leg: int) -> "Reply":
+        if leg not in (codes.LEFT, codes.RIGHT):
+            raise RefusalError(protocol.BAD_REQUEST, f"there is no leg {leg}")
+        stimulator = self._node.loop.stimulator
+        totals = stimulator.totals[leg]
+        values = (totals.trains.value(), totals.pulses.value(), totals.charge_nc.value())
+        return values + (stimulator.access_ohm[leg],), b""
 
     def _clear_fault(self) -> None:
-        self._node.fault = protocol.NO_FAULT
-        self._node.fault_detail = ""
+        node = self._node
+        if node.board.waiting() & EMERGENCY_STOP:
+            raise RefusalError(protocol.STOP_IS_PRESSED, "")
+        if node.latched.fault:
+            node.latched.clear()
+        if not node.live:
+            node.loop.clear()
 
-    def _read_model(self, offset: int) -> "Reply":
-        data = self._model().data
+    def _read_loadout(self, offset: int) -> "Reply":
+        data = self._node.loadout.data
         start = min(offset, len(data))
         return (len(data),), bytes(data[start : start + len(self._node.link.reply)])
 
@@ -127,14 +151,14 @@ class Commands:
     def _upload_data(self, offset: int) -> None:
         self._upload().add(offset, self._data)
 
-    def _test_model(self, seed: int) -> "Reply":
+    def _test_loadout(self, seed: int) -> "Reply":
         return (self._upload().test(seed),), b""
 
     def _activate(self, checksum: int) -> None:
         node = self._node
-        model = self._upload().confirmed(checksum)
-        node.store.save(model.data)
-        node.model = model
+        loadout = self._upload().confirmed(checksum)
+        node.store.save(loadout.data)
+        node.adopt(loadout)
         node.upload = None
 
     def _start_kernel(self, kernel: int) -> None:
@@ -143,21 +167,70 @@ class Commands:
         except ValueError as error:
             raise RefusalError(protocol.BAD_REQUEST, str(error))
         self._node.upload = None
-        self._node.replay = Replay(self._node.link, runner)
+        self._replay(runner)
 
-    def _start_live(self) -> None:
-        self._node.live = Live(self._node.board, self._node.link, self._model())
+    def _start(self, jobs: int) -> "Reply":
+        node = self._node
+        self._check_jobs(jobs)
+        live = node.live = Live(node.board, node.link, node.loop, node.loadout, jobs)
+        try:
+            node.loop.start(jobs)
+        except Exception:
+            node.stop()
+            raise
+        node.tally = live.tally
+        if node.loop.checking:
+            node.feed_watchdog()
+        node.loop.note(protocol.EVENT_RUN, codes.NO_LEG, node.state(), jobs)
+        scale = node.board.amplifier_nv_per_count
+        return (live.started_us, live.rate_mhz, live.block_frames, scale), b""
+
+    def _check_jobs(self, jobs: int) -> None:
+        loadout, link = self._node.loadout, self._node.link
+        if not 0 < jobs <= protocol.ALL_JOBS:
+            raise RefusalError(protocol.BAD_REQUEST, f"unknown jobs {jobs}")
+        if jobs & protocol.DECODE:
+            self._model()
+        elif jobs & (protocol.STEP | protocol.DUPLEX):
+            raise RefusalError(protocol.BAD_REQUEST, "stepping and full duplex need decoding")
+        if jobs & protocol.STIMULATE:
+            if not len(loadout.settings):
+                raise RefusalError(protocol.NO_SETTINGS, "")
+            if jobs & protocol.DUPLEX and not len(loadout.cleaner):
+                raise RefusalError(protocol.NO_CLEANER, "")
+        if jobs & protocol.SEND_SIGNAL and len(link.reply) < protocol.SIGNAL_BYTES:
+            raise RefusalError(protocol.NARROW_LINK, f"its packets hold {len(link.reply)} bytes")
+
+    def _train(self, leg: int, duration_ms: int) -> None:
+        loop = self._node.loop
+        settings = loop.stimulator.settings()
+        if settings is None:
+            raise RefusalError(protocol.NO_SETTINGS, "")
+        if loop.walker.stepping or loop.in_train():
+            raise RefusalError(protocol.WRONG_STATE, "a step or a train is under way")
+        if not 0 < duration_ms <= settings.longest_train_ms:
+            raise RefusalError(
+                protocol.BAD_TRAIN,
+                f"{duration_ms} ms is not from 1 to {settings.longest_train_ms} ms",
+            )
+        refusal = loop.train(leg, 1000 * duration_ms)
+        if refusal:
+            raise RefusalError(protocol.STIMULATOR + refusal, "")
 
     def _start_replay(self) -> None:
-        self._node.replay = Replay(self._node.link, decoder_for(self._model()))
+        self._replay(decoder_for(self._model()))
+
+    def _replay(self, runner: Runner) -> None:
+        self._node.replay = Replay(self._node.link, runner)
+        self._node.loop.stimulator.set_replaying(True)
 
     def _bad_stream(self, flags: int) -> None:
         raise RefusalError(protocol.BAD_REQUEST, "the output would not fit in a reply")
 
     def _model(self) -> "Image":
-        if self._node.model is None:
+        if self._node.loadout.model is None:
             raise RefusalError(protocol.NO_MODEL, "")
-        return self._node.model
+        return self._node.loadout.model
 
     def _upload(self) -> Upload:
         assert self._node.upload is not None

@@ -18,7 +18,7 @@ _NONE_YET = const(-1)
 
 
 class Link:
-    """`receive`, `send_reply` and `send_telemetry` allocate nothing."""
+    """`receive`, `send_reply` and `send` allocate nothing."""
 
     def __init__(self, board: "Board") -> None:
         self._board = board
@@ -55,7 +55,7 @@ class Link:
         """Send `reply`, whose header this fills in, and keep it in case the request is repeated."""
         struct.pack_into(protocol.HEADER, self.reply, 0, code, self._sequence)
         self._reply_bytes = length
-        self._send(self.reply, length)
+        self.send(self.reply, length)
 
     def answer(self, message: protocol.Message, values: "tuple[int, ...]", data: bytes) -> None:
         """Reply with these fields, and as much of the data as fits."""
@@ -64,11 +64,8 @@ class Link:
         copy(self.reply, message.data_at, data, 0, count)
         self.send_reply(message.code, message.data_at + count)
 
-    def send_telemetry(self, message: protocol.Message) -> None:
-        """Send the message that has been packed into `telemetry`."""
-        self._send(self.telemetry, message.data_at)
-
-    def _send(self, packet: bytearray, length: int) -> None:
+    def send(self, packet: bytearray, length: int) -> None:
+        """For a packet no longer than `reply` or `telemetry`."""
         self._board.link_write(self._frame, frame(packet, length, self._frame))
 
     def _is_new(self, length: int) -> bool:
@@ -79,7 +76,7 @@ class Link:
         if self._opens_session(length) or self._sequence == _NONE_YET:
             self.in_session = False
         elif sequence == self._sequence:
-            self._send(self.reply, self._reply_bytes)
+            self.send(self.reply, self._reply_bytes)
             return False
         elif not protocol.is_newer(sequence, self._sequence):
             return False

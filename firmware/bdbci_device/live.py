@@ -1,80 +1,161 @@
-"""Decoding the amplifier's signal as it arrives."""
+"""The amplifier's signal as it arrives: sent, cleaned and decoded."""
 
 import struct
 from array import array
 
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.runner import DECISION_BYTES, decoder_for
+from bdbci_core.image import AMPLIFIER_INPUTS
+from bdbci_core.runner import DECISION_BYTES, Runner, decoder_for
 from bdbci_core.ticks import TICKS_MAX, ticks_diff
 from bdbci_device.errors import RefusalError
 from bdbci_kernels import copy, gather
 
 if TYPE_CHECKING:
     from bdbci_core.image import Image
+    from bdbci_core.loadout import Loadout
     from bdbci_device.board import Board
     from bdbci_device.link import Link
+    from bdbci_device.loop import Loop
 
 _SILENT_AFTER_BLOCKS = const(3)
+_FRAME_BYTES = 2 * AMPLIFIER_INPUTS
+_TRAINS_BYTES = 16 * kernel_ids.CLEAN_TRAINS
+
+
+class Tally:
+    """Of one run. It outlasts the run, so that the host can count what it missed."""
+
+    def __init__(self) -> None:
+        self.blocks = self.decisions = self.overruns = 0
 
 
 class Live:
-    """Starts the amplifier; whoever drops this object stops it."""
+    """Starts the amplifier; whoever drops this object stops it. Its methods allocate nothing.
 
-    def __init__(self, board: "Board", link: "Link", image: "Image") -> None:
+    `take` and `decode` are apart so that the stimulator is served between the two kernels.
+    """
+
+    def __init__(
+        self, board: "Board", link: "Link", loop: "Loop", loadout: "Loadout", jobs: int
+    ) -> None:
         self._board = board
         self._link = link
-        self._decoder = decoder_for(image)
-        self._inputs = image.inputs
-        self._patience_us = _SILENT_AFTER_BLOCKS * image.block_frames * 10**9 // image.rate_mhz
-        self._count = 0
-        self.decision = array("i", [0] * kernel_ids.DECISION_WORDS)
-        self.overruns = 0
-        if image.nv_per_count != board.amplifier_nv_per_count:
+        self._loop = loop
+        model = loadout.model
+        self.rate_mhz = model.rate_mhz if model else protocol.DEFAULT_RATE_MHZ
+        self.block_frames = frames = model.block_frames if model else protocol.DEFAULT_BLOCK_FRAMES
+        self._room = bytearray((frames + 1) * _FRAME_BYTES)  # The trains fit in the spare frame.
+        self._piece = bytearray(len(link.reply)) if jobs & protocol.SEND_SIGNAL else None
+        self._decoder: Runner | None = None
+        self._cleaner: Runner | None = None
+        if jobs & protocol.DECODE:
+            assert model is not None
+            self._prepare(model, loadout.cleaner, jobs)
+        self._decision = array("i", [0] * kernel_ids.DECISION_WORDS)
+        self._trains = array("i", [0] * (4 * kernel_ids.CLEAN_TRAINS))
+        self._patience_us = _SILENT_AFTER_BLOCKS * frames * 10**9 // self.rate_mhz
+        self._flags = 0
+        self.block_waiting = False  # for `decode`
+        self.tally = Tally()
+        if not board.amplifier_start(self.rate_mhz, frames):
             raise RefusalError(
-                protocol.WRONG_AMPLIFIER,
-                f"the model has {image.nv_per_count} nV a count, "
-                f"the amplifier {board.amplifier_nv_per_count}",
+                protocol.WRONG_AMPLIFIER, f"it cannot sample at {self.rate_mhz // 1000} Hz"
             )
-        if not board.amplifier_start(image.rate_mhz, image.block_frames):
-            raise RefusalError(
-                protocol.WRONG_AMPLIFIER, f"it cannot sample at {image.rate_mhz // 1000} Hz"
-            )
-        self._last_block_us = board.ticks_us()
+        self.started_us = self._last_block_us = board.ticks_us()
 
-    def poll(self) -> bool:
-        """Decode a block if one is ready, without allocating. False if the amplifier is silent."""
-        decoder = self._decoder
-        blocks = self._board.amplifier_read(decoder.room)
-        now_us = self._board.ticks_us()
+    def is_silent(self, now_us: int) -> bool:
+        return ticks_diff(now_us, self._last_block_us) >= self._patience_us
+
+    def take(self, now_us: int) -> None:
+        """Read a block, and make it ready for `decode` unless stimulation may have spoilt it."""
+        blocks = self._board.amplifier_read(self._room)
         if not blocks:
-            return ticks_diff(now_us, self._last_block_us) < self._patience_us
+            return
+        loop, tally = self._loop, self.tally
         self._last_block_us = now_us
-        flags = 0
+        block_us = self._board.amplifier_block_us()
+        tally.blocks = (tally.blocks + blocks) & TICKS_MAX
         if blocks > 1:
-            self.overruns = (self.overruns + blocks - 1) & TICKS_MAX
-            flags = kernel_ids.RESUME
-        gather(decoder.room, self._inputs)
-        decoder.step(flags)
-        copy(self.decision, 0, decoder.output, 0, DECISION_BYTES)
-        if self.decision[kernel_ids.STATUS] != kernel_ids.NO_DECISION:
-            self._report(now_us)
-        return True
+            tally.overruns = (tally.overruns + blocks - 1) & TICKS_MAX
+            self._interrupt()
+        if self._piece:
+            self._send_signal(self._piece, block_us)
+        if not self._decoder:
+            return
+        if not loop.admits(block_us):
+            self._interrupt()
+            return
+        gather(self._room, self._inputs)
+        self.block_waiting = self._clean(self._cleaner, block_us) if self._cleaner else True
 
-    def _report(self, now_us: int) -> None:
-        message, decision = protocol.DECISION, self.decision
+    def decode(self) -> None:
+        decoder, decision = self._decoder, self._decision
+        assert decoder is not None
+        self.block_waiting = False
+        decoder.step(self._flags)
+        self._flags = 0
+        copy(decision, 0, decoder.output, 0, DECISION_BYTES)
+        status, value, state, evidence = decision
+        if status == kernel_ids.NO_DECISION:
+            return
+        self._loop.decided(state == 1)
+        message = protocol.DECISION
         struct.pack_into(
             message.layout,
             self._link.telemetry,
             0,
             message.code,
             0,
-            self._count,
-            now_us,
-            decision[kernel_ids.STATUS],
-            decision[kernel_ids.VALUE],
-            decision[kernel_ids.STATE],
-            decision[kernel_ids.EVIDENCE],
+            self.tally.decisions,
+            self._last_block_us,
+            status,
+            value,
+            state,
+            evidence,
         )
-        self._link.send_telemetry(message)
-        self._count = (self._count + 1) & TICKS_MAX
+        self._link.send(self._link.telemetry, message.data_at)
+        self.tally.decisions = (self.tally.decisions + 1) & TICKS_MAX
+
+    def _prepare(self, model: "Image", cleaner: memoryview, jobs: int) -> None:
+        if model.nv_per_count != self._board.amplifier_nv_per_count:
+            raise RefusalError(
+                protocol.WRONG_AMPLIFIER,
+                f"the model has {model.nv_per_count} nV a count, "
+                f"the amplifier {self._board.amplifier_nv_per_count}",
+            )
+        self._inputs = model.inputs
+        self._block_bytes = 2 * model.block_frames * model.channels
+        if jobs & protocol.DUPLEX and jobs & protocol.STIMULATE:
+            self._cleaner = Runner(kernel_ids.CLEAN, cleaner, self._room)
+        self._decoder = decoder_for(model, self._cleaner.output if self._cleaner else self._room)
+
+    def _interrupt(self) -> None:
+        self._flags = kernel_ids.RESUME
+        self._loop.interrupted()
+
+    def _clean(self, cleaner: Runner, block_us: int) -> bool:
+        """Leave the block in the cleaner's output. False if it could not be made clean."""
+        loop = self._loop
+        if not loop.jobs & protocol.DUPLEX:
+            copy(cleaner.output, 0, self._room, 0, self._block_bytes)
+            return True
+        loop.stimulator.timeline.describe(block_us, self._trains)
+        copy(self._room, len(cleaner.block) - _TRAINS_BYTES, self._trains, 0, _TRAINS_BYTES)
+        cleaner.step(self._flags)
+        doubts = cleaner.output[cleaner.output_bytes - 4] & kernel_ids.CLEAN_UNTRUSTED
+        if doubts:
+            loop.fall_back(doubts)
+            self._interrupt()
+        return not doubts
+
+    def _send_signal(self, piece: bytearray, block_us: int) -> None:
+        message = protocol.SIGNAL
+        number = (self.tally.blocks - 1) & TICKS_MAX
+        first = 0
+        while first < self.block_frames:
+            count = min(protocol.SIGNAL_FRAMES, self.block_frames - first) * _FRAME_BYTES
+            struct.pack_into(message.layout, piece, 0, message.code, 0, number, block_us, first)
+            copy(piece, message.data_at, self._room, first * _FRAME_BYTES, count)
+            self._link.send(piece, message.data_at + count)
+            first += protocol.SIGNAL_FRAMES

@@ -1,20 +1,21 @@
-"""A model on its way in: uploaded, checked, tested, and only then fit to be stored."""
+"""A loadout on its way in: uploaded, checked, tested, and only then fit to be stored."""
 
 from bdbci_core import protocol
-from bdbci_core.image import MAX_IMAGE_BYTES, Image, ImageError
+from bdbci_core.image import ImageError
+from bdbci_core.loadout import MAX_LOADOUT_BYTES, Loadout
 from bdbci_core.runner import vector_checksum
 from bdbci_device.errors import RefusalError
 
 
 class Upload:
     def __init__(self, length: int) -> None:
-        if not 0 < length <= MAX_IMAGE_BYTES:
+        if not 0 < length <= MAX_LOADOUT_BYTES:
             raise RefusalError(
-                protocol.BAD_MODEL, f"it has {length} bytes; the most is {MAX_IMAGE_BYTES}"
+                protocol.BAD_LOADOUT, f"it has {length} bytes; the most is {MAX_LOADOUT_BYTES}"
             )
         self._data = bytearray(length)
         self._filled = 0
-        self._tested: Image | None = None
+        self._tested: Loadout | None = None
         self._checksum = 0
 
     def add(self, offset: int, data: memoryview) -> None:
@@ -30,20 +31,20 @@ class Upload:
         return self._data
 
     def test(self, seed: int) -> int:
-        """Check the upload as a model, and give its checksum of the test vector."""
+        """Check the upload as a loadout, and give its model's checksum of the test vector."""
         self._tested = None
         if seed == 0:
             raise RefusalError(protocol.BAD_REQUEST, "the seed is 0")
         try:
-            image = Image(self.contents())
-            self._checksum = vector_checksum(image, seed)
+            loadout = Loadout(self.contents())
+            self._checksum = vector_checksum(loadout.model, seed) if loadout.model else 0
         except ImageError as error:
-            raise RefusalError(protocol.BAD_MODEL, str(error))
-        self._tested = image
+            raise RefusalError(protocol.BAD_LOADOUT, str(error))
+        self._tested = loadout
         return self._checksum
 
-    def confirmed(self, checksum: int) -> Image:
-        """The tested model, if the host made the same of the test vector."""
+    def confirmed(self, checksum: int) -> Loadout:
+        """The tested loadout, if the host made the same of the test vector."""
         if self._tested is None:
             raise RefusalError(protocol.BAD_REQUEST, "the upload has not been tested")
         if checksum != self._checksum:

@@ -1,22 +1,33 @@
-"""The brain node: its state, its fault latch and its loop."""
+"""The brain node: its state, its fault latch and the order in which its work is done."""
+
+import struct
+from array import array
 
 from bdbci_core import protocol
+from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.image import Image, ImageError
-from bdbci_core.runner import check_decoder
+from bdbci_core.image import ImageError
+from bdbci_core.loadout import Loadout, pack_loadout
+from bdbci_core.ticks import TICKS_MAX
 from bdbci_device import heap
 from bdbci_device.commands import Commands
 from bdbci_device.errors import FaultError
+from bdbci_device.latch import Latch
 from bdbci_device.link import Link
+from bdbci_device.live import Live, Tally
+from bdbci_device.loop import LONGEST_SLEEP_US, Loop
+from bdbci_device.stim import Stimulator
 from bdbci_device.store import Store
+from bdbci_device.waiting import BLOCK, EMERGENCY_STOP, EXO_PACKET, LINK_BYTES
+from bdbci_kernels import copy
 
 if TYPE_CHECKING:
     from bdbci_device.board import Board
-    from bdbci_device.live import Live
     from bdbci_device.loading import Upload
     from bdbci_device.replay import Replay
 
-_LONGEST_SLEEP_US = const(100_000)
+WATCHDOG_US = const(500_000)
+_TEND_US = const(100_000)
 
 
 class Node:
@@ -24,18 +35,24 @@ class Node:
 
     def __init__(self, board: "Board") -> None:
         self.board = board
+        self.loop = Loop(board, Stimulator(board.stim))  # first, since it silences the outputs
         self.link = Link(board)
         self.store = Store(board)
-        self.model: Image | None = None
+        self.latched = Latch(board)
+        self.loadout = Loadout(pack_loadout())
         self.upload: Upload | None = None
         self.replay: Replay | None = None
         self.live: Live | None = None
-        self.fault = protocol.NO_FAULT
-        self.fault_detail = ""
+        self.tally = Tally()
+        self.events_sent = 0
         self._commands = Commands(self)
-        self._request_bytes = 0
+        self._event = array("i", [0] * codes.EVENT_WORDS)
+        self._request_bytes = self._tended_us = 0
+        self._receiving = False
+        if self.latched.fault:
+            self.loop.stop(self.latched.fault)
         try:
-            self._load_model()
+            self._load()
         except Exception as error:
             self.latch_exception(error)
 
@@ -49,58 +66,139 @@ class Node:
             # A garbage collection would stall the loop, so any allocation here is made a fault.
             heap.lock()
             try:
-                busy = self._poll_steadily()
+                sleep_us = self._poll_steadily()
             finally:
                 heap.unlock()
             if self._request_bytes:
                 length, self._request_bytes = self._request_bytes, 0
                 self._commands.answer(length)
+            if self.latched.unsaved and not self.loop.in_train():
+                self.latched.save()
         except Exception as error:
             self.latch_exception(error)
-            busy = False
-        return 0 if busy else _LONGEST_SLEEP_US
+            return self._serve_link_alone()
+        return sleep_us
 
     def state(self) -> int:
-        if self.fault:
+        if self.latched.fault:
             return protocol.FAULTED
         if self.live:
-            return protocol.LIVE
+            if self.loop.checking:
+                return protocol.CHECKING
+            return protocol.ARMED if self.loop.armed else protocol.LIVE
         if self.replay:
             return protocol.REPLAYING
         return protocol.LOADING if self.upload else protocol.IDLE
 
+    def adopt(self, loadout: Loadout) -> None:
+        self.loadout = loadout
+        if len(loadout.settings) and self.loop.stimulator.configure(loadout.settings):
+            raise FaultError(codes.FAULT_GATE, "the gate refused the stored settings")
+
+    def feed_watchdog(self) -> None:
+        """It runs only while outputs are on, since a command may take seconds at other times."""
+        self.board.watchdog(WATCHDOG_US)
+
+    def end_transfer(self) -> None:
+        """End an upload or a replay."""
+        self.upload = self.replay = None
+        self.loop.stimulator.set_replaying(False)
+
     def stop(self) -> None:
         """End whatever is going on."""
-        self.upload = self.replay = self.live = None
+        was_live, self.live = self.live, None
+        self.loop.stop(self.latched.fault)
+        self.end_transfer()
         self.board.amplifier_stop()
+        self.board.watchdog(0)
+        if was_live and not self.latched.fault:
+            self.loop.note(protocol.EVENT_RUN, codes.NO_LEG, protocol.IDLE, 0)
 
     def latch(self, fault: int, detail: str) -> None:
         """Stop, and keep the first fault until the operator clears it."""
-        if not self.fault:
-            self.fault = fault
-            self.fault_detail = detail
+        if not self.latched.fault:
+            self.latched.set(fault, detail)
             self.stop()
+            self.loop.note(protocol.EVENT_RUN, codes.NO_LEG, protocol.FAULTED, fault)
 
     def latch_exception(self, error: Exception) -> None:
         if isinstance(error, FaultError):
             self.latch(error.args[0], error.args[1])
-        else:
-            self.latch(protocol.FAULT_EXCEPTION, f"{type(error).__name__}: {error}")
+            return
+        first = not self.latched.fault
+        self.latch(protocol.FAULT_EXCEPTION, "")  # before the description, which needs memory
+        if first:
+            self.latched.detail = f"{type(error).__name__}: {error}"
 
-    def _load_model(self) -> None:
+    def _load(self) -> None:
         data = self.store.load()
         try:
-            self.model = check_decoder(Image(data)) if data else None
+            if data:
+                self.adopt(Loadout(data))
         except ImageError as error:
             raise FaultError(protocol.FAULT_STORAGE, str(error))
 
-    def _poll_steadily(self) -> bool:
-        if self.live and not self.live.poll():
+    def _poll_steadily(self) -> int:
+        """The outputs come first, then one other piece of work, so that they never wait long."""
+        board, loop = self.board, self.loop
+        waiting = board.waiting()
+        if waiting & EMERGENCY_STOP:
+            self.latch(codes.FAULT_EMERGENCY_STOP, "")
+        now_us = board.ticks_us()
+        sleep_us = loop.poll(now_us, waiting & EXO_PACKET)
+        if loop.fault and not self.latched.fault:
+            # The button stops the pulse hardware itself, which the stimulator may notice first.
+            pressed = board.waiting() & EMERGENCY_STOP
+            self.latch(codes.FAULT_EMERGENCY_STOP if pressed else loop.fault, "")
+            return 0
+        live = self.live
+        if live:
+            if live.block_waiting:
+                live.decode()
+                return 0
+            if waiting & BLOCK:
+                live.take(now_us)
+                return 0
+            if (now_us - self._tended_us) & TICKS_MAX >= _TEND_US:
+                self._tend(live, now_us)
+        if waiting & LINK_BYTES or self._receiving:
+            self._receive()
+            sleep_us = 0
+        if loop.stimulator.events.waiting:
+            self._send_event()
+            return 0
+        return sleep_us
+
+    def _tend(self, live: Live, now_us: int) -> None:
+        self._tended_us = now_us
+        if live.is_silent(now_us):
             self.latch(protocol.FAULT_AMPLIFIER, "the amplifier stopped sending")
-        length = self._request_bytes or self.link.receive()  # An exception may have left one.
+        elif self.loop.armed or self.loop.checking:
+            self.feed_watchdog()
+
+    def _receive(self) -> None:
+        length = self.link.receive()
+        self._receiving = length != 0
         if length > 0:
             self._request_bytes = length
             streaming = self.link.in_session and self.link.request[0] == protocol.STREAM.code
             if streaming and self.replay and self.replay.stream(length):
                 self._request_bytes = 0
-        return length != 0
+
+    def _serve_link_alone(self) -> int:
+        """A part that raises at every poll must not keep the operator from reading the fault."""
+        if self.latched.unsaved and not self.loop.in_train():
+            self.latched.save()
+        length, self._request_bytes = self._request_bytes or self.link.receive(), 0
+        if length > 0:
+            self._commands.answer(length)
+        return 0 if length else LONGEST_SLEEP_US
+
+    def _send_event(self) -> None:
+        events, message, packet = self.loop.stimulator.events, protocol.EVENT, self.link.telemetry
+        events.read(self._event)
+        number = (self.events_sent - (TICKS_MAX - events.lost.units) - 1) & TICKS_MAX  # their sum
+        self.events_sent = (self.events_sent + 1) & TICKS_MAX
+        struct.pack_into(message.layout, packet, 0, message.code, 0, number)
+        copy(packet, message.data_at, self._event, 0, 4 * codes.EVENT_WORDS)
+        self.link.send(packet, message.data_at + 4 * codes.EVENT_WORDS)

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 PAGE_BYTES = const(256)
 SECTOR_PAGES = const(16)
-SECTORS = const(16)
+FAULT_SECTOR = const(16)  # after the slots; see latch.py
+SECTORS = const(17)
 _SLOT_SECTORS = const(8)
 _SLOT_PAGES = const(_SLOT_SECTORS * SECTOR_PAGES)
 CAPACITY_BYTES = const((_SLOT_PAGES - 1) * PAGE_BYTES)
@@ -43,7 +44,7 @@ class Store:
         contents = bytearray(length)
         # The older slot is not tried: nobody should be handed a model that they replaced.
         if self._read(slot, length, contents) != checksum:
-            raise FaultError(FAULT_STORAGE, "the stored model is damaged")
+            raise FaultError(FAULT_STORAGE, "the stored loadout is damaged")
         return contents
 
     def save(self, contents: "bytearray | memoryview") -> None:

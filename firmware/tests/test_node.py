@@ -59,7 +59,7 @@ def test_live_decoding_outlasts_its_host_and_ends_on_stop(device):
     Client(device).start_live()
     client = Client(device)
     assert len(client.decisions(1.05)) == 8
-    with pytest.raises(RefusedError, match="status --stop"):
+    with pytest.raises(RefusedError, match="bdbci stop"):
         client.flash(NEW)
     client.stop()
     assert client.decisions(1) == []
@@ -174,7 +174,7 @@ def test_random_requests_cause_no_fault_and_change_no_model(device):
     chance = random.Random(0)
     states = set()
     for _ in range(600):
-        data = chance.choice([b"", bytes(4), b"\x08\0\0\0", chance.randbytes(4)])
+        data = chance.choice([b"", bytes(4), b"\1\0\0\0", b"\x08\0\0\0", chance.randbytes(4)])
         data += chance.randbytes(chance.choice([0, 8, 700]))
         try:
             client.link.ask(protocol.Request(chance.choice([*codes, 0x3F])), data=data)

@@ -13,9 +13,6 @@ class Flash(Storage):
         self.memory[:] = memory or self.memory
         self.storage_write, self.storage_erase = self.write, self.erase
 
-    def storage_read(self, page, buffer):
-        buffer[:] = self.read(page)
-
 
 def contents(seed, length=5000):
     return bytearray((seed + i * i) % 256 for i in range(length))

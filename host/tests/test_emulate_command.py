@@ -23,7 +23,7 @@ def test_a_model_outlives_a_killed_emulator_and_suits_the_other_target(cli, tmp_
             model_id = client.flash(untrained_image())
             client.start_live()
         assert "state  live" in cli("status", "--port", port).out
-        assert "state  idle" in cli("status", "--port", port, "--stop").out
+        assert cli("stop", "--port", port, "--json").json["state"] == "idle"
     with emulator("--state", tmp_path, "--target", "m0") as port:
         status = cli("status", "--port", port, "--json").json
     assert (status["board"], status["model_id"]) == ("m0", model_id)

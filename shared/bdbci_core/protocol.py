@@ -44,26 +44,53 @@ HELLO = Request(
 )
 # Reply data: a description of the fault.
 STATUS = Request(
-    0x02, reply="state:B fault:B has_model:B model_id:I ticks_us:I damaged_frames:I overruns:I"
+    0x02,
+    reply="state:B fault:B has_model:B model_id:I ticks_us:I damaged_frames:I overruns:I "
+    "jobs:B blocks:I decisions:I events:I",
 )
 STOP = Request(0x03)
 CLEAR_FAULT = Request(0x04)
+TOTALS = Request(0x05, "leg:B", reply="trains:Q pulses:Q charge_nc:Q access_ohm:i")
 
 UPLOAD_BEGIN = Request(0x10, "length:I")
 UPLOAD_DATA = Request(0x11, "offset:I")  # Data: the next bytes.
-TEST_MODEL = Request(0x12, "seed:I", reply="checksum:I")
+TEST_LOADOUT = Request(0x12, "seed:I", reply="checksum:I")
 ACTIVATE = Request(0x13, "checksum:I")
-READ_MODEL = Request(0x14, "offset:I", reply="length:I")  # Reply data: the image from `offset`.
+READ_LOADOUT = Request(0x14, "offset:I", reply="length:I")  # Reply data: its bytes from there.
 
-START_LIVE = Request(0x20)
+START = Request(0x20, "jobs:B", reply="ticks_us:I rate_mhz:I block_frames:H nv_per_count:I")
 START_REPLAY = Request(0x21)
 START_KERNEL = Request(0x22, "kernel:H")  # The upload holds its parameters.
 STREAM = Request(0x23, "flags:B")  # Data: input. Reply data: the output of each block completed.
+TRAIN = Request(0x24, "leg:B duration_ms:H")
 
 # Telemetry: unasked, unanswered, and with sequence number 0.
 DECISION = Message(0x40, "count:I ticks_us:I status:B value:H state:B evidence:i")
+EVENT = Message(0x41, "count:I")  # Data: the eight words of an event.
+SIGNAL = Message(0x42, "block:I ticks_us:I first_frame:H")  # Data: int16 [frames][32].
+SIGNAL_FRAMES = const(16)  # in one message, at most
+SIGNAL_BYTES = SIGNAL.data_at + 64 * SIGNAL_FRAMES
 
 REFUSED = Message(0xFF, "reason:B")  # In place of any reply. Data: a description.
+
+DEFAULT_RATE_MHZ = const(500_000)  # of a device with no model
+DEFAULT_BLOCK_FRAMES = const(50)
+
+# The `jobs` of START and STATUS, a bit each.
+DECODE = const(1)
+SEND_SIGNAL = const(2)
+STIMULATE = const(4)  # Without DECODE, trains come only from TRAIN.
+STEP = const(8)
+DUPLEX = const(16)  # Go on decoding through steps and trains.
+ALL_JOBS = const(31)
+
+# Kinds of event, beside those in stim_codes, whose words they share.
+EVENT_RUN = const(16)  # The new state; its jobs, or its fault.
+EVENT_STEP = const(17)  # BEGAN or ENDED; the steps completed since boot.
+EVENT_SWING = const(18)  # BEGAN or ENDED.
+EVENT_INTERLEAVING = const(19)  # Full duplex was given up; the CLEAN kernel's status.
+ENDED = const(0)
+BEGAN = const(1)
 
 # The `state` of STATUS.
 IDLE = const(0)
@@ -71,12 +98,15 @@ LOADING = const(1)
 REPLAYING = const(2)
 LIVE = const(3)
 FAULTED = const(4)
+CHECKING = const(5)  # the leads and the exoskeleton's link, on the way to ARMED
+ARMED = const(6)
 
-# The `fault` of STATUS.
+# The `fault` of STATUS, beside those in stim_codes.
 NO_FAULT = const(0)
 FAULT_EXCEPTION = const(1)
 FAULT_STORAGE = const(2)
 FAULT_AMPLIFIER = const(3)
+FAULT_EXOSKELETON = const(16)  # plus a fault from exo_messages
 
 # The `reason` of REFUSED.
 NO_SESSION = const(1)
@@ -84,10 +114,16 @@ BAD_REQUEST = const(2)
 WRONG_STATE = const(3)
 HAS_FAULT = const(4)
 NO_MODEL = const(5)
-BAD_MODEL = const(6)
+BAD_LOADOUT = const(6)
 NO_MEMORY = const(7)
 MISMATCH = const(8)
 WRONG_AMPLIFIER = const(9)
+NO_SETTINGS = const(10)
+NO_CLEANER = const(11)
+NARROW_LINK = const(12)
+BAD_TRAIN = const(13)
+STOP_IS_PRESSED = const(14)
+STIMULATOR = const(64)  # plus a refusal from stim_codes
 
 
 def is_newer(sequence: int, last: int) -> bool:

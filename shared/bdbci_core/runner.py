@@ -5,7 +5,7 @@ import struct
 import bdbci_kernels
 from bdbci_core import kernel_ids
 from bdbci_core.compat import const
-from bdbci_core.image import AMPLIFIER_INPUTS, Image, ImageError
+from bdbci_core.image import Image, ImageError
 
 DECISION_BYTES = const(16)
 
@@ -16,14 +16,16 @@ _TEST_VECTOR = ((4, 7), (1, 0))
 class Runner:
     """A kernel at rest. Fill `block`, call `step`, read `output`. May raise ValueError."""
 
-    def __init__(self, kernel: int, params: "bytearray | memoryview", room_bytes: int = 0) -> None:
+    def __init__(
+        self, kernel: int, params: "bytearray | memoryview", room: "bytearray | None" = None
+    ) -> None:
+        """`block` is the start of `room`, if one is given."""
         state_bytes, input_bytes, self.output_bytes = bdbci_kernels.sizes(kernel, params)
         self._kernel = kernel
         self._params = params
         # Never empty, since CPython does not align an empty bytearray.
         self._state = bytearray(state_bytes or 4)
-        self.room = bytearray(max(input_bytes, room_bytes, 4))
-        self.block = memoryview(self.room)[:input_bytes]
+        self.block = memoryview(room or bytearray(input_bytes or 4))[:input_bytes]
         self.output = bytearray(self.output_bytes)
 
     def step(self, flags: int) -> None:
@@ -44,10 +46,18 @@ def check_decoder(image: Image) -> Image:
     return image
 
 
-def decoder_for(image: Image) -> Runner:
-    """The image's decoder. Its `room` holds a block of all the amplifier's inputs."""
-    check_decoder(image)
-    return Runner(image.kernel, image.params, 2 * image.block_frames * AMPLIFIER_INPUTS)
+def check_cleaner(image: Image, params: memoryview) -> None:
+    """Raise ImageError unless these are parameters of CLEAN for the image's blocks."""
+    try:
+        bdbci_kernels.sizes(kernel_ids.CLEAN, params)
+    except ValueError:
+        raise ImageError("the cleaner's parameters are malformed")
+    if struct.unpack_from("<ii", params) != (image.channels, image.block_frames):
+        raise ImageError("the cleaner was fitted for another model's blocks")
+
+
+def decoder_for(image: Image, room: "bytearray | None" = None) -> Runner:
+    return Runner(check_decoder(image).kernel, image.params, room)
 
 
 def vector_checksum(image: Image, seed: int) -> int:

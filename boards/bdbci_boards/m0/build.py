@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 from bdbci_boards import toolchain
@@ -10,8 +11,26 @@ from bdbci_boards import toolchain
 _PORT = Path(__file__).parent / "port"
 
 
-def interpreter() -> Path:
-    """The interpreter's ELF file. It holds none of the firmware, which it imports at boot."""
+def interpreter(frozen: Mapping[str, bytes]) -> Path:
+    """The interpreter's ELF file, with these .mpy files in its flash, where they cost no heap."""
+    core = _core()
+
+    def make(folder: Path) -> None:
+        paths = [folder / f"{number}.mpy" for number in range(len(frozen))]
+        for path, contents in zip(paths, frozen.values(), strict=True):
+            path.write_bytes(contents)
+        freeze = (sys.executable, "micropython/tools/mpy-tool.py", "-f", "-mlongint-impl=mpz")
+        names = ("-q", "build/genhdr/qstrdefs.preprocessed.h")
+        source = folder / "frozen.c"
+        source.write_text(toolchain.run(*freeze, *names, *paths, folder=core))
+        output = ("-o", folder / "micropython.elf")
+        toolchain.run("arm-none-eabi-gcc", source, "@link.txt", *output, folder=core)
+
+    inputs: list[Path | str] = [core.name, *(contents.hex() for contents in frozen.values())]
+    return toolchain.cached("m0-firmware", inputs, make) / "micropython.elf"
+
+
+def _core() -> Path:
     toolchain.require("arm-none-eabi-gcc", "make")
     sources = sorted(path for path in _PORT.iterdir() if path.is_file())
     micropython = toolchain.micropython_source()
@@ -27,10 +46,7 @@ def interpreter() -> Path:
         # A link and a quoted name, since make cannot bear spaces in paths.
         (folder / "micropython").symlink_to(micropython)
         settings = ("MICROPYTHON=micropython", f'PYTHON="{sys.executable}"')
-        toolchain.run(
-            "make", f"-j{os.cpu_count() or 1}", *settings, "micropython.elf", folder=folder
-        )
-        shutil.rmtree(folder / "build")
+        toolchain.run("make", f"-j{os.cpu_count() or 1}", *settings, "link.txt", folder=folder)
 
     inputs: list[Path | str] = [*sources, str(micropython), toolchain.arm_compiler_version()]
-    return toolchain.cached("m0", inputs, make) / "micropython.elf"
+    return toolchain.cached("m0", inputs, make)

@@ -16,9 +16,9 @@ STEP_ENDED = const(8)
 FAULTED = const(16)
 
 SWING_LEASE_US = const(250_000)  # a swing is over unless the node keeps saying otherwise
-TICK_US = const(25_000)  # retries and time-outs
+RETRY_US = const(25_000)  # between repeats of a request
+HEARTBEAT_US = const(100_000)  # between other packets, and checks of the time-outs
 
-_TICKS_A_HEARTBEAT = const(4)
 _STEP_GRACE_US = const(500_000)  # lets the node, which knows more, name the fault first
 
 
@@ -41,7 +41,7 @@ class Walker:
         self._clearing = False
         self._asked_step = -1
         self._swing_count = -1
-        self._ticks = 0
+        self._tick_every_us = HEARTBEAT_US
         self._tick_us = self._step_us = self._swing_us = self._lease_us = now_us
 
     def linked(self) -> bool:
@@ -66,6 +66,21 @@ class Walker:
             self.fault = msg.NO_FAULT
             self._clearing = self._session.linked
 
+    def is_due(self, now_us: int, move: bool) -> bool:
+        """Whether `poll` has work other than a waiting packet."""
+        if move != self._move or self._recheck or self._events:
+            return True
+        return self._session.linked and (now_us - self._tick_us) & TICKS_MAX >= self._tick_every_us
+
+    def rest_us(self, now_us: int) -> int:
+        """How long `poll` can wait, but for packets; 0 if for ever."""
+        if self._recheck or self._events:
+            return 1
+        if not self._session.linked:
+            return 0
+        left_us = self._tick_every_us - ((now_us - self._tick_us) & TICKS_MAX)
+        return left_us if left_us > 0 else 1
+
     def poll(self, now_us: int, move: bool) -> int:
         """Give what has happened since the last call, as a sum of the bits above.
 
@@ -74,7 +89,7 @@ class Walker:
         """
         changed = move != self._move  # most polls find nothing, and must be cheap
         self._move = move
-        if (now_us - self._tick_us) & TICKS_MAX >= TICK_US:
+        if (now_us - self._tick_us) & TICKS_MAX >= self._tick_every_us:
             self._tick(now_us)
             changed = True
         while self._session.receive(now_us):
@@ -104,24 +119,28 @@ class Walker:
         if self._flags & msg.STEP:
             self._asked_step = packet[msg.AT_STEP]
         self._session.send(now_us)
-        self._ticks = 0
+        if self._flags & (msg.STEP | msg.CLEAR):
+            self._tick_every_us = RETRY_US
 
     def _tick(self, now_us: int) -> None:
         self._tick_us = now_us
+        self._tick_every_us = HEARTBEAT_US
         if self._session.just_lost(now_us):
             self._lose_link()
         if self.swing_leg:
-            if ticks_diff(now_us, self._swing_us) > msg.LONGEST_SWING_US:
+            swing_left_us = msg.LONGEST_SWING_US - ((now_us - self._swing_us) & TICKS_MAX)
+            lease_left_us = SWING_LEASE_US - ((now_us - self._lease_us) & TICKS_MAX)
+            if swing_left_us <= 0:
                 self._latch(msg.SWING_TOO_LONG)
-            elif ticks_diff(now_us, self._lease_us) > SWING_LEASE_US:
+            elif lease_left_us <= 0:
                 self._end_swing()
+            else:
+                self._tick_every_us = min(HEARTBEAT_US, swing_left_us, lease_left_us)
         if self.stepping:
             overdue_us = ticks_diff(now_us, self._step_us) - msg.LONGEST_STEP_US
             if overdue_us > _STEP_GRACE_US:
                 self._latch(msg.NO_TONE)
-        self._ticks += 1
-        if self._ticks >= _TICKS_A_HEARTBEAT or self._flags & (msg.STEP | msg.CLEAR):
-            self._flags = -1  # differs from any wanted flags, so this poll sends
+        self._flags = -1  # differs from any wanted flags, so this poll sends
 
     def _lose_link(self) -> None:
         self._node_ready = self._clearing = False

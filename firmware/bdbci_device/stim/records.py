@@ -3,12 +3,13 @@
 from array import array
 
 from bdbci_core.compat import const
-from bdbci_core.stim_codes import EVENT_WORDS, NO_LEG
-from bdbci_core.ticks import ticks_add, ticks_diff
+from bdbci_core.stim_codes import EVENT_WORDS
+from bdbci_core.ticks import ticks_diff
 
 _EVENTS = const(32)
 _BILLION = const(1_000_000_000)
 _TRAINS = const(4)
+_REACH_US = const(20_000)  # of a pulse, through the amplifier's filters
 _KEEP_US = const(10_000_000)  # beyond the longest train, and far short of the clock's wrap
 
 
@@ -85,7 +86,7 @@ class Timeline:
     """The pulse times of the last four trains, probes included, for artifact removal."""
 
     def __init__(self) -> None:
-        self._legs = [NO_LEG] * _TRAINS
+        self._legs = [0] * _TRAINS
         self._first_us = [0] * _TRAINS
         self._period_us = [1] * _TRAINS
         self._pulses = [0] * _TRAINS
@@ -108,23 +109,21 @@ class Timeline:
             if abs(ticks_diff(now_us, self._first_us[train])) > _KEEP_US:
                 self._pulses[train] = 0
 
-    def between(self, from_us: int, to_us: int, times_us: "array[int]", legs: bytearray) -> int:
-        """Write the pulses that begin in [from_us, to_us), in order, and give their number.
+    def describe(self, block_us: int, rows: "array[int]") -> None:
+        """Write the trains that may reach a block, as the CLEAN kernel takes them.
 
-        Pulses that do not fit are left out. One that is still to come may yet be cancelled.
+        A row is leg, first pulse from the block's start, period, and pulses, which is 0 if unused.
+        A pulse that is still to come may yet be cancelled.
         """
-        found = 0
-        for age in range(1, _TRAINS + 1):
-            train = (self._newest + age) % _TRAINS
-            if not self._pulses[train]:
-                continue
-            first_us = self._first_us[train]
-            period_us = self._period_us[train]
-            pulse = max(0, -(ticks_diff(first_us, from_us) // period_us))
-            end = min(self._pulses[train], -(ticks_diff(first_us, to_us) // period_us))
-            while pulse < end and found < len(times_us):
-                times_us[found] = ticks_add(first_us, pulse * period_us)
-                legs[found] = self._legs[train]
-                found += 1
-                pulse += 1
-        return found
+        for train in range(_TRAINS):
+            at = 4 * train
+            pulses = self._pulses[train]
+            if pulses:
+                first_us = ticks_diff(self._first_us[train], block_us)
+                period_us = self._period_us[train]
+                if first_us + pulses * period_us < -_REACH_US:
+                    pulses = self._pulses[train] = 0
+                rows[at] = self._legs[train]
+                rows[at + 1] = first_us
+                rows[at + 2] = period_us
+            rows[at + 3] = pulses

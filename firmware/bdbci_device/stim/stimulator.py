@@ -35,6 +35,7 @@ class Stimulator:
         self.due_us = hardware.ticks_us()  # `poll` has nothing to do until then
         self.events = Events()
         self.totals = (LegTotals(), LegTotals())
+        self.access_ohm = [-1, -1]  # as last measured with these settings, or -1
         self.timeline = Timeline()
 
     def settings(self) -> "Settings | None":
@@ -46,7 +47,10 @@ class Stimulator:
 
     def configure(self, data: "bytes | bytearray | memoryview") -> int:
         """Take settings in their binary form. Refused while checking or armed."""
-        return self._gate.load(data)
+        refusal = self._gate.load(data)
+        if not refusal:
+            self.access_ohm = [-1, -1]
+        return refusal
 
     def arm(self) -> int:
         """Begin the impedance check, which `poll` takes on to STATE_ARMED or to a fault."""
@@ -236,6 +240,7 @@ class Stimulator:
         self.events.add(kind, self._ticks_us(), leg, code, value, 0, 0, 0)
 
     def _note_impedance(self, lead: Lead, verdict: int) -> None:
+        self.access_ohm[lead.leg] = max(0, lead.access_ohm)
         self.events.add(
             codes.EVENT_IMPEDANCE,
             self._ticks_us(),

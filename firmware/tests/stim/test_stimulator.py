@@ -116,16 +116,18 @@ def test_the_other_leg_takes_over_after_the_rest_and_the_timeline_has_every_puls
     rig.stimulator.end_train(RIGHT)
     rig.assert_at_rest()
     assert [(e.leg, e.values[0]) for e in rig.logged(codes.EVENT_TRAIN)] == [(0, 60), (1, 16)]
-    times_us, legs, found = array("i", [0] * 8), bytearray(8), []
-    for block in range(50):
-        edges_us = [(begin_us + 50 + 10_002 * n) % 2**30 for n in (block, block + 1)]
-        count = rig.stimulator.timeline.between(*edges_us, times_us, legs)
-        found += zip(times_us[:count], legs[:count], strict=True)
-    assert found == [(pulse.start_us % 2**30, pulse.cathode // 2) for pulse in rig.pulses()]
-    whole_us = (begin_us, rig.hardware.ticks_us())
-    assert rig.stimulator.timeline.between(*whole_us, times_us, legs) == 8
+    rows = array("i", [0] * 16)
+    rig.stimulator.timeline.describe(begin_us, rows)
+    found = sorted(
+        ((begin_us + first_us + pulse * period_us) % 2**30, leg)
+        for leg, first_us, period_us, pulses in zip(*[iter(rows)] * 4, strict=True)
+        for pulse in range(pulses)
+        if first_us >= 0
+    )
+    assert found == sorted((pulse.start_us % 2**30, pulse.cathode // 2) for pulse in rig.pulses())
     rig.run(2**30)
-    assert rig.stimulator.timeline.between(*whole_us, times_us, legs) == 0
+    rig.stimulator.timeline.describe(begin_us, rows)
+    assert not any(rows[3::4])
 
 
 def test_a_train_that_is_ended_while_it_waits_never_starts():

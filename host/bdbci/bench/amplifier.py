@@ -21,16 +21,17 @@ def white_noise(seed: int = 0, sd_counts: float = 200.0) -> Source:
 class Amplifier:
     def __init__(self, source: Source, now_us: Callable[[], int]) -> None:
         self.source = source
+        self.distort: Callable[[NDArray[np.int16]], NDArray[np.int16]] = lambda counts: counts
         self._now_us = now_us
         self._started_us: int | None = None
         self._rate_mhz = self._block_frames = self._blocks_read = 0
 
-    def start(self, rate_mhz: int, block_frames: bytes) -> int:
+    def start(self, rate_mhz: int, block_frames: int) -> bool:
         if not _SLOWEST_MHZ <= rate_mhz <= _FASTEST_MHZ:
             return False
         self._started_us = self._now_us()
         self._rate_mhz = rate_mhz
-        self._block_frames = int.from_bytes(block_frames, "little")
+        self._block_frames = block_frames
         self._blocks_read = 0
         return True
 
@@ -41,14 +42,22 @@ class Amplifier:
         """When the first unread block is complete; None while stopped."""
         if self._started_us is None:
             return None
-        frames = (self._blocks_read + 1) * self._block_frames
-        return self._started_us + frames * 10**9 // self._rate_mhz
+        return self._block_us(self._blocks_read + 1)
+
+    def last_block_us(self) -> int:
+        """When the first frame of the block last read was sampled."""
+        return self._block_us(self._blocks_read - 1)
 
     def read(self) -> tuple[int, bytes]:
         """The number of blocks completed since the last read, and the newest of them."""
         blocks, newest = 0, b""
         while (due_us := self.next_block_us()) is not None and due_us <= self._now_us():
-            newest = self.source(self._block_frames, self._rate_mhz / 1000).astype("<i2").tobytes()
             self._blocks_read += 1
+            counts = self.source(self._block_frames, self._rate_mhz / 1000)
+            newest = self.distort(counts).astype("<i2").tobytes()
             blocks += 1
         return blocks, newest
+
+    def _block_us(self, block: int) -> int:
+        assert self._started_us is not None, "the amplifier is stopped"
+        return self._started_us + block * self._block_frames * 10**9 // self._rate_mhz

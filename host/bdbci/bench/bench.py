@@ -1,12 +1,20 @@
 """The peripherals of a virtual board. One Bench serves either target."""
 
+import random
+from array import array
 from collections.abc import Callable
 from pathlib import Path
 
 from bdbci.bench.amplifier import Amplifier, Source, white_noise
+from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.playback import Playback
 from bdbci.bench.storage import Storage
+from bdbci.bench.tissue import Tissue
+from bdbci.recordings import Recording
 from bdbci_boards.virtual import calls
 from bdbci_core.ticks import TICKS_MAX
+from bdbci_device import waiting
+from bdbci_device.stim.hardware import REPORT_WORDS
 
 # Takes a call's argument and bytes. Gives the answer, and with it any bytes for the board.
 Handler = Callable[[int, bytes], int | tuple[int, bytes] | None]
@@ -15,46 +23,159 @@ _WRAP_AFTER_US = 1_500_000
 
 
 class Bench:
-    """Time stands still while the firmware runs, and moves only while it sleeps."""
+    """Time stands still while the firmware runs, and moves only while it sleeps.
+
+    `artifact_uv` is the RMS that a steady train adds to the amplifier's inputs.
+    """
 
     def __init__(
-        self, source: Source | None = None, state_dir: Path | None = None, packet_bytes: int = 4096
+        self,
+        source: Source | None = None,
+        state_dir: Path | None = None,
+        packet_bytes: int = 4096,
+        *,
+        exo: ExoRig | None = None,
+        artifact_uv: float = 0.0,
     ) -> None:
         self.now_us = 0
         self.to_device = bytearray()
         self.from_device = bytearray()
         self.amplifier = Amplifier(source or white_noise(), lambda: self.now_us)
         self.storage = Storage(state_dir)
+        self.tissue = Tissue(lambda: self.now_us, artifact_uv)
+        self.exo = exo
+        self.watchdog_us: int | None = None  # when it will reset the board
+        self._retained = 0
+        self._reset_by_watchdog = self._stop_pressed = self._stop_unseen = False
+        boot_ids, pulses = random.Random(0), self.tissue.hardware
         self.handlers: dict[int, Handler] = {
-            calls.TICKS: lambda *_: (self.now_us - _WRAP_AFTER_US) & TICKS_MAX,
+            calls.TICKS: lambda *_: _ticks(self.now_us),
+            calls.WAITING: self._waiting,
+            calls.WATCHDOG: self._watchdog,
+            calls.RETAIN: self._retain,
+            calls.RETAINED: lambda *_: self._retained,
+            calls.BOOT_ID: lambda *_: boot_ids.randint(1, TICKS_MAX),
+            calls.RESET_BY_WATCHDOG: lambda *_: self._reset_by_watchdog,
             calls.LINK_PACKET_BYTES: lambda *_: packet_bytes,
             calls.LINK_READ: self._link_read,
             calls.LINK_WRITE: lambda _, data: self.from_device.extend(data),
-            calls.AMPLIFIER_START: self.amplifier.start,
+            calls.AMPLIFIER_START: self._amplifier_start,
             calls.AMPLIFIER_READ: lambda *_: self.amplifier.read(),
+            calls.AMPLIFIER_BLOCK_US: lambda *_: _ticks(self.amplifier.last_block_us()),
             calls.AMPLIFIER_STOP: lambda *_: self.amplifier.stop(),
             calls.STORAGE_READ: lambda page, _: (0, self.storage.read(page)),
-            calls.STORAGE_WRITE: self.storage.write,
-            calls.STORAGE_ERASE: lambda sector, _: self.storage.erase(sector),
+            calls.STORAGE_WRITE: lambda page, data: self._flash().write(page, data),
+            calls.STORAGE_ERASE: lambda sector, _: self._flash().erase(sector),
+            calls.STIM_CONNECT: lambda cathode, rest: pulses.connect(cathode, *array("i", rest)),
+            calls.STIM_QUEUE: self._stim_queue,
+            calls.STIM_COLLECT: self._stim_collect,
+            calls.STIM_STOP: lambda *_: pulses.stop(),
+            calls.EXO_SEND: self._exo_send,
+            calls.EXO_RECEIVE: self._exo_receive,
         }
+
+    def play(self, recording: Recording) -> None:
+        """From the next run on, the amplifier's signal is this recording, from its start."""
+        self.amplifier.source = Playback(lambda _: recording)
+
+    def set_emergency_stop(self, pressed: bool) -> None:
+        self._stop_pressed = self._stop_unseen = pressed
+        if pressed:
+            self.tissue.hardware.stop()
 
     def serve(self, call: int, argument: int, data: bytes) -> tuple[int, bytes]:
         answer = self.handlers[call](argument, data)
         return answer if isinstance(answer, tuple) else (answer or 0, b"")
 
-    def wake_us(self, latest_us: int) -> int:
-        """When a board that would sleep until `latest_us` is woken."""
-        if self.to_device:
-            return self.now_us
-        block_us = self.amplifier.next_block_us()
-        return max(self.now_us, latest_us if block_us is None else min(latest_us, block_us))
+    def wakes(self) -> bool:
+        """Whether a sleeping board would wake now."""
+        return self._stop_unseen or bool(self._news())
+
+    def pass_time(self, until_us: int, wakeful: bool = True) -> None:
+        """Let the world go on until then or, if `wakeful`, until the board would wake."""
+        if wakeful:
+            if self.wakes():
+                return
+            until_us = min(until_us, self.amplifier.next_block_us() or until_us)
+        if self.exo:
+            (self.exo.run_until_packet if wakeful else self.exo.run_until)(until_us)
+            until_us = self.exo.time_us
+        self.now_us = max(self.now_us, until_us)
+
+    def reset(self, by_watchdog: bool) -> None:
+        self.amplifier.stop()
+        self.tissue.hardware.stop()
+        self.to_device.clear()
+        self.watchdog_us = None
+        self._reset_by_watchdog = by_watchdog
 
     def lose_power(self) -> None:
         """Only the flash memory keeps its state."""
-        self.amplifier.stop()
-        self.to_device.clear()
+        self.reset(by_watchdog=False)
+        self._retained = 0
+
+    def _news(self) -> int:
+        block_us = self.amplifier.next_block_us()
+        news = waiting.LINK_BYTES if self.to_device else 0
+        if block_us is not None and block_us <= self.now_us:
+            news |= waiting.BLOCK
+        if self.exo:
+            self.exo.run_until(self.now_us)
+            packet_us = self.exo.to_brain.next_arrival_us()
+            if packet_us is not None and packet_us <= self.now_us:
+                news |= waiting.EXO_PACKET
+        return news
+
+    def _waiting(self, _argument: int, _data: bytes) -> int:
+        self._stop_unseen = False
+        return self._news() | (waiting.EMERGENCY_STOP if self._stop_pressed else 0)
+
+    def _watchdog(self, timeout_us: int, _: bytes) -> None:
+        self.watchdog_us = self.now_us + timeout_us if timeout_us else None
+
+    def _retain(self, word: int, _: bytes) -> None:
+        self._retained = word
+
+    def _flash(self) -> Storage:
+        assert not self.tissue.hardware.is_running(), "flash memory was changed during a train"
+        return self.storage
 
     def _link_read(self, room: int, _: bytes) -> tuple[int, bytes]:
         data = bytes(self.to_device[:room])
         del self.to_device[:room]
         return len(data), data
+
+    def _amplifier_start(self, rate_mhz: int, frames: bytes) -> bool:
+        """The bench is wired as the stored loadout says, as an operator would have wired it."""
+        block_frames, loadout = int.from_bytes(frames, "little"), self.storage.loadout()
+        source = self.amplifier.source
+        if isinstance(source, Playback) and not source.begin(loadout, rate_mhz, block_frames):
+            return False
+        self.amplifier.distort = self.tissue.begin(loadout, rate_mhz / 1000)
+        return self.amplifier.start(rate_mhz, block_frames)
+
+    def _stim_queue(self, first_ticks: int, rest: bytes) -> int:
+        if self._stop_pressed:
+            self.tissue.hardware.stop()
+        start_us = self.tissue.hardware.queue(first_ticks, *array("i", rest))
+        return start_us if start_us < 0 else _ticks(start_us)
+
+    def _stim_collect(self, _argument: int, _data: bytes) -> tuple[int, bytes]:
+        report = array("i", [0] * REPORT_WORDS)
+        return (1, report.tobytes()) if self.tissue.hardware.collect(report) else (0, b"")
+
+    def _exo_send(self, _: int, packet: bytes) -> None:
+        if self.exo:
+            self.exo.run_until(self.now_us)
+            self.exo.brain_link.send(bytearray(packet))
+
+    def _exo_receive(self, room: int, _: bytes) -> tuple[int, bytes]:
+        buffer, length = bytearray(room), 0
+        if self.exo:
+            self.exo.run_until(self.now_us)
+            length = self.exo.brain_link.receive(buffer)
+        return length, bytes(buffer[:length])
+
+
+def _ticks(time_us: int) -> int:
+    return (time_us - _WRAP_AFTER_US) & TICKS_MAX

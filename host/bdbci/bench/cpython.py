@@ -1,5 +1,7 @@
 """The firmware, run by this process's own interpreter."""
 
+from array import array
+
 from bdbci.bench.bench import Bench
 from bdbci_boards.virtual.board import VirtualBoard
 from bdbci_device.node import Node
@@ -24,10 +26,11 @@ class CPython:
     def close(self) -> None:
         self.node = None
 
-    def _call(self, call: int, argument: int, buffer: bytearray, count: int) -> int:
+    def _call(self, call: int, argument: int, buffer: "bytearray | array[int]", count: int) -> int:
         try:
-            answer, data = self._bench.serve(call, argument, bytes(buffer[:count]))
-            memoryview(buffer)[: len(data)] = data
+            view = memoryview(buffer).cast("B")
+            answer, data = self._bench.serve(call, argument, bytes(view[:count]))
+            view[: len(data)] = data
         except Exception as error:
             raise _PastTheFirmware(error) from None
         return answer

@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 from bdbci.bench.bench import Bench
 from bdbci.bench.virtual_device import VirtualDevice
@@ -17,9 +16,7 @@ _LONGEST_STRIDE_US = 500_000  # The port is served at least this often, in simul
 _READ_BYTES = 65536
 
 
-def emulate(
-    target: str, state_dir: Path | None, speed: float, announce: Callable[[str], None]
-) -> None:
+def emulate(target: str, bench: Bench, speed: float, announce: Callable[[str], None]) -> None:
     """Boot a device, announce its port, and serve it until SIGINT or SIGTERM."""
     if sys.platform == "win32":
         raise BdbciError("the emulator needs a pseudo-terminal. On Windows, run it under WSL.")
@@ -27,7 +24,7 @@ def emulate(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.ExitStack() as stack:
-        device = stack.enter_context(VirtualDevice(target, Bench(state_dir=state_dir)))
+        device = stack.enter_context(VirtualDevice(target, bench))
         # Holding the hosts' end open too keeps the port alive between hosts.
         ours, theirs = os.openpty()
         stack.callback(os.close, ours)

@@ -43,6 +43,9 @@ class PacketQueue:
         """Deliver a packet whatever the faults."""
         heapq.heappush(self._in_flight, (self._now_us() + delay_us, next(self._order), packet))
 
+    def next_arrival_us(self) -> int | None:
+        return self._in_flight[0][0] if self._in_flight else None
+
     def take(self, buffer: bytearray) -> int:
         if not self._in_flight or self._in_flight[0][0] > self._now_us():
             return 0

@@ -83,5 +83,13 @@ class ExoRig:
                 self.node.poll(self.node_ticks_us())
         self.time_us = max(self.time_us, time_us)
 
+    def run_until_packet(self, latest_us: int) -> None:
+        """As `run_until`, but stop once a packet has reached the brain node."""
+        while self.time_us < latest_us:
+            arrival_us = self.to_brain.next_arrival_us()
+            if arrival_us is not None and arrival_us <= self.time_us:
+                return
+            self.run_until(min(latest_us, self._machine_due_us, arrival_us or latest_us))
+
     def _now_us(self) -> int:
         return self.time_us

@@ -25,7 +25,7 @@ _QEMU = (
 
 
 def build(*tools: str) -> tuple[Path, dict[str, bytes]]:
-    """The interpreter and the firmware's files, built if need be, once `tools` are found too."""
+    """The interpreter with the firmware in it, and the other files, once `tools` are found too."""
     for module in ("elftools", "filelock", "mpy_cross", "platformdirs"):
         import_extra(module, "m0", "the emulated Cortex-M0")
     from bdbci_boards import bundle, toolchain
@@ -33,7 +33,9 @@ def build(*tools: str) -> tuple[Path, dict[str, bytes]]:
 
     try:
         toolchain.require("arm-none-eabi-gcc", "make", *tools)
-        return port.interpreter(), bundle.bundle(Path(port.__file__).with_name("main.py"))
+        files = bundle.bundle(Path(port.__file__).with_name("main.py"))
+        packages = {name: files.pop(name) for name in sorted(files) if "/" in name}
+        return port.interpreter(packages), files
     except toolchain.BuildError as error:
         raise BdbciError(f"cannot build the emulated Cortex-M0: {error}") from error
 
@@ -66,7 +68,7 @@ class Port:
 
 
 class M0:
-    """`extra_files` lie over the firmware's; `main.py`, for one, replaces its main module."""
+    """`extra_files` come before the firmware's: `main.py`, or the whole of a package."""
 
     def __init__(
         self,

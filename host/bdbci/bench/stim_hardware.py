@@ -146,10 +146,19 @@ class SimulatedStimHardware:
         if self._running:
             self._halt(self._now_us())
 
+    def is_running(self) -> bool:
+        self.catch_up()
+        return self._running
+
     def set_lead(self, output: int, condition: LeadCondition) -> None:
         """Break or mend an output's lead, from the next pulse on."""
         self.catch_up()
         self._leads[output] = condition
+
+    def renew_electrodes(self) -> None:
+        """Each pair gets a new model when it is next used."""
+        self.catch_up()
+        self._electrodes.clear()
 
     def electrode(self, cathode: int, anode: int) -> Electrode:
         """The model of a pair. Each ordered pair has its own, even if two share a contact."""

@@ -2,10 +2,15 @@
 
 import mmap
 from pathlib import Path
+from typing import cast
 
 from bdbci.errors import BdbciError
 from bdbci.files import replacing
-from bdbci_device.store import PAGE_BYTES, SECTOR_PAGES, SECTORS
+from bdbci_core.image import ImageError
+from bdbci_core.loadout import Loadout, pack_loadout
+from bdbci_device.board import Board
+from bdbci_device.errors import FaultError
+from bdbci_device.store import PAGE_BYTES, SECTOR_PAGES, SECTORS, Store
 
 _SECTOR_BYTES = SECTOR_PAGES * PAGE_BYTES
 _BLANK = b"\xff" * (SECTORS * _SECTOR_BYTES)
@@ -24,6 +29,16 @@ class Storage:
     def cut_power(self, after_operations: int, torn_bytes: int) -> None:
         """Let so many more operations finish; the next changes only its first `torn_bytes`."""
         self._cut = (self.operations + after_operations, torn_bytes)
+
+    def loadout(self) -> Loadout:
+        """What a device would boot with."""
+        try:
+            return Loadout(Store(cast(Board, self)).load() or pack_loadout())
+        except (FaultError, ImageError):
+            return Loadout(pack_loadout())
+
+    def storage_read(self, page: int, buffer: bytearray) -> None:
+        buffer[:] = self.read(page)
 
     def read(self, page: int) -> bytes:
         assert 0 <= page < SECTORS * SECTOR_PAGES, f"there is no page {page}"

@@ -1,6 +1,5 @@
 """A whole virtual device, driven in this process and in simulated time."""
 
-import math
 from collections.abc import Callable
 from typing import Protocol, Self
 
@@ -16,15 +15,14 @@ class Processor(Protocol):
     def close(self) -> None: ...
 
 
+Target = str | Callable[[Bench], Processor]
 TARGETS: dict[str, Callable[[Bench], Processor]] = {"cpython": CPython, "m0": M0}
 
 
 class VirtualDevice:
     """Also a `bdbci.device.Transport`, so `Client(device)` talks to it with no serial port."""
 
-    def __init__(
-        self, target: str | Callable[[Bench], Processor], bench: Bench | None = None
-    ) -> None:
+    def __init__(self, target: Target, bench: Bench | None = None) -> None:
         self.name = "the virtual device"
         self.bench = bench or Bench()
         self._make_processor = TARGETS[target] if isinstance(target, str) else target
@@ -44,17 +42,34 @@ class VirtualDevice:
         self.bench.lose_power()
         self._boot()
 
+    def reset(self, by_watchdog: bool = False) -> None:
+        self.processor.close()
+        self.bench.reset(by_watchdog)
+        self._boot()
+
+    def hang(self, duration_s: float) -> None:
+        """From now, the firmware does not run for so long, unless the watchdog resets it."""
+        self._hung_until_us = self.bench.now_us + round(duration_s * 1e6)
+
     def wake_us(self) -> int:
-        """The simulated time at which the firmware next runs, unless bytes arrive first."""
-        return self.bench.wake_us(self._asleep_until_us)
+        """About when the firmware next runs, unless bytes arrive first."""
+        block_us = self.bench.amplifier.next_block_us()
+        return min(self._asleep_until_us, block_us or self._asleep_until_us)
 
     def run_until(self, end_us: int, done: Callable[[], object] = lambda: False) -> None:
+        bench = self.bench
         while not done():
-            wake_us = self.wake_us()
-            self.bench.now_us = max(self.bench.now_us, min(wake_us, end_us))
-            if wake_us > end_us:
+            hung = bench.now_us < self._hung_until_us
+            until_us = min(end_us, self._hung_until_us if hung else self._asleep_until_us)
+            bench.pass_time(min(until_us, bench.watchdog_us or until_us), wakeful=not hung)
+            if bench.watchdog_us is not None and bench.now_us >= bench.watchdog_us:
+                self.reset(by_watchdog=True)
+            elif bench.now_us > end_us or bench.now_us < self._hung_until_us:
                 return
-            self._asleep_until_us = self.bench.now_us + self.processor.run()
+            elif bench.now_us >= self._asleep_until_us or bench.wakes():
+                self._run()
+            elif bench.now_us == end_us:
+                return
 
     def run_for(self, duration_s: float) -> None:
         self.run_until(self.bench.now_us + round(duration_s * 1e6))
@@ -67,15 +82,20 @@ class VirtualDevice:
 
     def read(self, timeout_s: float) -> bytes:
         waiting = self.bench.from_device
-        self.run_until(self.bench.now_us + math.ceil(timeout_s * 1e6), lambda: waiting)
+        self.run_until(self.bench.now_us + max(1, round(timeout_s * 1e6)), lambda: waiting)
         data = bytes(waiting)
         waiting.clear()
         return data
 
+    def _run(self) -> None:
+        sleep_us = self.processor.run()
+        self._asleep_until_us = self.bench.now_us + sleep_us
+
     def _boot(self) -> None:
         self.processor = self._make_processor(self.bench)
+        self._hung_until_us = 0
         try:
-            self._asleep_until_us = self.bench.now_us + self.processor.run()
+            self._run()
         except BaseException:
             self.processor.close()
             raise

@@ -6,9 +6,12 @@ import sys
 from pathlib import Path
 
 from bdbci.bench.emulator import emulate
+from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
+from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import TARGETS
 from bdbci.cli import values
 from bdbci.cli.outcome import Outcome
+from bdbci.cli.reading import add_reading_arguments, open_from_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,15 +29,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="simulated seconds to a real one, at most (default: 1)",
     )
+    subject = parser.add_mutually_exclusive_group()
+    subject.add_argument("--recording", metavar="REC", help="play REC, not the simulated subject")
+    subject.add_argument("--resting", action="store_true", help="the subject never tries to move")
+    parser.add_argument(
+        "--artifact-uv",
+        type=values.non_negative,
+        default=TYPICAL_ARTIFACT_UV,
+        metavar="UV",
+        help="the RMS of a train's artifact (default: %(default)g)",
+    )
+    add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> Outcome:
     def announce(port: str) -> None:
         print(json.dumps({"port": port}) if args.json else port, flush=True)
-        if sys.stderr.isatty():
-            print(
-                f"A virtual {args.target} device is on that port; Ctrl-C ends it.", file=sys.stderr
-            )
+        signal = f"its signal is {recording.name}" if recording else "so is its subject"
+        print(
+            f"A virtual {args.target} device is on that port; Ctrl-C ends it. Its electrodes, "
+            f"artifacts and exoskeleton are simulated, and {signal}.",
+            file=sys.stderr,
+        )
 
-    emulate(args.target, args.state, args.speed, announce)
+    recording = open_from_arguments(args.recording, args) if args.recording else None
+    bench = whole_bench(recording, args.state, args.artifact_uv, args.resting)
+    emulate(args.target, bench, args.speed, announce)
     raise SystemExit(0)  # The port was the whole output.

@@ -6,16 +6,36 @@ from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
 from bdbci.device import connect
 from bdbci.model import load_model
+from bdbci.stimulation import read_stimulation
+from bdbci_core.image import Image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", required=True, metavar="M", help="the file that train wrote")
+    parser.add_argument("--model", metavar="M", help="the file that train wrote")
+    parser.add_argument("--stim", metavar="S.toml", help="the stimulation settings")
     add_port_argument(parser)
+    parser.set_defaults(wrong_usage=parser.error)
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    image = load_model(args.model).image
+    if args.model is None and args.stim is None:
+        args.wrong_usage("give --model, --stim or both")
+    image = None if args.model is None else load_model(args.model).image
+    plan = None if args.stim is None else read_stimulation(args.stim)
     with connect(args.port) as client:
-        model_id = client.flash(image)
-    text = f"Model {model_id} is active: the device decoded the test vector as the host did."
-    return Outcome({"model_id": model_id}, text)
+        old = client.read_setup()
+        new = old.updated(image, plan)
+        client.store(new)
+    model_id = Image(new.image).model_id if new.image else None
+    lines, warnings = [], list(plan.warnings if plan else ())
+    if image:
+        lines.append(
+            f"Model {model_id} is active: the device decoded the test vector as the host did."
+        )
+    if new.settings:
+        kept = "stored" if plan else "kept from before"
+        lines.append(f"The stimulation settings are {kept}. The device is not armed.")
+    if old.cleaner and not new.cleaner:
+        warnings.append("full duplex must be calibrated again: run `bdbci calibrate duplex`")
+    data = {"model_id": model_id, "stimulation": new.legs() or None}
+    return Outcome(data, "\n".join(lines), warnings)

@@ -1,6 +1,9 @@
 """The device's codes, in words that say what to do."""
 
+from bdbci.stimulation.advice import advice as stimulator_advice
+from bdbci_core import exo_messages as exo
 from bdbci_core import protocol
+from bdbci_core import stim_codes as codes
 
 STATES = {
     protocol.IDLE: "idle",
@@ -8,11 +11,41 @@ STATES = {
     protocol.REPLAYING: "replaying",
     protocol.LIVE: "live",
     protocol.FAULTED: "fault",
+    protocol.CHECKING: "checking",
+    protocol.ARMED: "armed",
 }
-FAULTS = {
+_EXO_FAULTS = {
+    exo.DISABLED: "exo_disabled",
+    exo.LINK_LOST: "exo_link_lost",
+    exo.NO_SWING: "exo_no_swing",
+    exo.SWING_TOO_LONG: "exo_swing_too_long",
+    exo.NO_TONE: "exo_no_tone",
+    exo.GYRO_FAILED: "exo_gyro_failed",
+    exo.STALLED: "exo_stalled",
+    exo.CRASHED: "exo_crashed",
+}
+_FAULTS = {
     protocol.FAULT_EXCEPTION: "exception",
     protocol.FAULT_STORAGE: "storage",
     protocol.FAULT_AMPLIFIER: "amplifier",
+    **{protocol.FAULT_EXOSKELETON + code: name for code, name in _EXO_FAULTS.items()},
+    codes.FAULT_OPEN_LEAD: "open_lead",
+    codes.FAULT_SHORTED_LEAD: "shorted_lead",
+    codes.FAULT_COMPLIANCE: "compliance",
+    codes.FAULT_RESIDUAL: "residual",
+    codes.FAULT_POLARISATION: "polarisation",
+    codes.FAULT_SENSING: "sensing",
+    codes.FAULT_DEADLINE: "deadline",
+    codes.FAULT_HARDWARE: "pulse_hardware",
+    codes.FAULT_GATE: "gate",
+    codes.FAULT_EXCEPTION: "exception",
+    codes.FAULT_WATCHDOG: "watchdog",
+    codes.FAULT_EMERGENCY_STOP: "emergency_stop",
+}
+_NODE_ADVICE = {
+    protocol.FAULT_EXCEPTION: stimulator_advice(codes.FAULT_EXCEPTION),
+    protocol.FAULT_STORAGE: "The flash memory is damaged. Clear the fault and flash again.",
+    protocol.FAULT_AMPLIFIER: "The amplifier sent nothing. Check its cable and power.",
 }
 CLEAR_FAULT = "Mend the cause, then run `bdbci status --clear-fault`."
 
@@ -24,14 +57,14 @@ _REFUSALS = {
         "Check that its firmware is of this version of bdbci.",
     ),
     protocol.WRONG_STATE: (
-        "the device is busy with something else",
-        "`bdbci status` shows with what, and `bdbci status --stop` ends it.",
+        "the device is not in a state for that",
+        "`bdbci status` shows what it is doing, and `bdbci stop` ends it.",
     ),
     protocol.HAS_FAULT: ("the device has latched a fault", CLEAR_FAULT),
-    protocol.NO_MODEL: ("the device has no model", "Load one with `bdbci flash`."),
-    protocol.BAD_MODEL: (
-        "the device refused the model",
-        "It keeps the model that it had. Train again with this version of bdbci.",
+    protocol.NO_MODEL: ("the device has no model", "Load one with `bdbci flash --model`."),
+    protocol.BAD_LOADOUT: (
+        "the device refused the model or the settings",
+        "It keeps those that it had. Make them again with this version of bdbci.",
     ),
     protocol.NO_MEMORY: (
         "the device has too little free memory",
@@ -45,10 +78,41 @@ _REFUSALS = {
         "the model does not suit the device's amplifier",
         "It can be replayed; for live use, train on a recording like the amplifier's.",
     ),
+    protocol.NO_SETTINGS: (
+        "the device has no stimulation settings",
+        "Load them with `bdbci flash --stim`.",
+    ),
+    protocol.NO_CLEANER: (
+        "full duplex has not been calibrated for this model and these settings",
+        "Run `bdbci calibrate duplex`, or interleave.",
+    ),
+    protocol.NARROW_LINK: ("this link cannot carry the raw signal", "Connect by cable."),
+    protocol.BAD_TRAIN: (
+        "the train's length is out of range",
+        "Ask for another length, or change [train] longest_s in the settings.",
+    ),
+    protocol.STOP_IS_PRESSED: (
+        "the emergency stop is still pressed, or its wire is cut",
+        "Release it, then clear the fault.",
+    ),
 }
 
 
+def fault_name(code: int) -> str:
+    return _FAULTS.get(code, str(code))
+
+
+def fault_advice(code: int) -> str:
+    """The cause and the next step."""
+    if code - protocol.FAULT_EXOSKELETON in _EXO_FAULTS:
+        text = exo.FAULT_TEXT[code - protocol.FAULT_EXOSKELETON]
+        return f"{text[0].upper()}{text[1:]}."
+    return _NODE_ADVICE.get(code) or stimulator_advice(code)
+
+
 def explain_refusal(reason: int, detail: str) -> str:
+    if reason >= protocol.STIMULATOR:
+        return f"the stimulator refused. {stimulator_advice(reason - protocol.STIMULATOR)}"
     cause, step = _REFUSALS.get(
         reason, (f"the device refused for reason {reason}", "Update bdbci.")
     )

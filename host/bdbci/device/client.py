@@ -9,9 +9,11 @@ import bdbci_kernels
 from bdbci.device import advice
 from bdbci.device.link import Link, RefusedError, Transport, unpack
 from bdbci.device.ports import SerialPort, find_port
+from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
+from bdbci.stimulation.plan import LEG_NAMES
 from bdbci_core import protocol
-from bdbci_core.image import Image, ImageError
+from bdbci_core.image import Image
 from bdbci_core.kernel_ids import RESUME
 from bdbci_core.runner import vector_checksum
 
@@ -22,9 +24,23 @@ class Status(NamedTuple):
     model_id: str | None
     fault: str | None
     fault_detail: str
+    advice: str | None  # on the fault
     ticks_us: int
     damaged_frames: int  # received since boot
-    overruns: int  # amplifier blocks missed in this spell of live decoding
+    overruns: int  # amplifier blocks missed in the latest run
+    jobs: int  # the bits of `protocol.START`; DUPLEX is dropped on falling back
+    blocks: int  # in the latest run
+    decisions: int  # likewise
+    events: int  # since boot
+
+
+class Totals(NamedTuple):
+    """One leg's stimulation since boot. Probes count toward pulses and charge."""
+
+    trains: int
+    pulses: int
+    charge_nc: int
+    access_ohm: int | None  # as last measured
 
 
 class Decision(NamedTuple):
@@ -55,32 +71,42 @@ class Client:
             self.link.board,
             advice.STATES.get(state, str(state)),
             f"{model_id:08x}" if has_model else None,
-            advice.FAULTS.get(fault, str(fault)) if fault else None,
+            advice.fault_name(fault) if fault else None,
             detail.decode(errors="replace"),
+            advice.fault_advice(fault) if fault else None,
             *counters,
         )
 
+    def totals(self) -> dict[str, Totals]:
+        found = {}
+        for leg, name in enumerate(LEG_NAMES):
+            trains, pulses, charge_nc, ohm = self.link.ask(protocol.TOTALS, leg).fields
+            found[name] = Totals(trains, pulses, charge_nc, None if ohm < 0 else ohm)
+        return found
+
     def stop(self) -> None:
+        """The device answers only after it has closed the gate and withdrawn any step."""
         self.link.ask(protocol.STOP)
 
     def clear_fault(self) -> None:
         self.link.ask(protocol.CLEAR_FAULT)
 
-    def flash(self, data: bytes) -> str:
-        """Make an image active, if both sides decode a test vector alike. Gives its id."""
+    def flash(self, image: bytes) -> str:
+        """Replace the model, and give its id."""
+        self.store(self.read_setup().updated(image, None))
+        return Image(image).model_id
+
+    def store(self, setup: Setup) -> None:
+        """Replace all that the device holds, if both sides decode a test vector alike."""
         seed = secrets.randbits(32) or 1
-        try:
-            image = Image(data)
-            expected = vector_checksum(image, seed)
-        except ImageError as error:
-            raise BdbciError(f"{error}. Nothing was sent. Train the model again.") from error
-        self.upload(data)
-        (found,) = self.link.ask(protocol.TEST_MODEL, seed).fields
+        loadout = setup.to_loadout()
+        expected = vector_checksum(loadout.model, seed) if loadout.model else 0
+        self.upload(bytes(loadout.data))
+        (found,) = self.link.ask(protocol.TEST_LOADOUT, seed).fields
         if found != expected:
             self.stop()
             raise RefusedError(protocol.MISMATCH, f"device {found:08x}, host {expected:08x}")
         self.link.ask(protocol.ACTIVATE, expected)
-        return image.model_id
 
     def upload(self, data: bytes) -> None:
         self.link.ask(protocol.UPLOAD_BEGIN, len(data))
@@ -88,24 +114,37 @@ class Client:
         for offset in range(0, len(data), step):
             self.link.ask(protocol.UPLOAD_DATA, offset, data=data[offset : offset + step])
 
+    def read_setup(self) -> Setup:
+        data = b""
+        while part := self.link.ask(protocol.READ_LOADOUT, len(data)).data:
+            data += part
+        return Setup.from_bytes(data)
+
     def read_model(self) -> bytes:
         """The image of the active model."""
-        data = b""
-        while part := self.link.ask(protocol.READ_MODEL, len(data)).data:
-            data += part
-        return data
+        if image := self.read_setup().image:
+            return image
+        raise RefusedError(protocol.NO_MODEL)
+
+    def start(self, jobs: int) -> tuple[int, ...]:
+        """Gives the fields of `protocol.START`'s reply."""
+        return self.link.ask(protocol.START, jobs).fields
 
     def start_live(self) -> None:
-        self.link.ask(protocol.START_LIVE)
+        """Decode, with no outputs."""
+        self.start(protocol.DECODE)
 
-    def decisions(self, duration_s: float) -> list[Decision]:
-        """Listen for a while, and give the live decisions that have come since the last call."""
+    def telemetry(self, duration_s: float) -> list[bytes]:
+        """Listen for a while, and give the packets that have come since the last call."""
         link = self.link
         end_s = link.transport.now_s() + duration_s
-        while (left_s := end_s - link.transport.now_s()) > 0:
+        while (left_s := end_s - link.transport.now_s()) > 1e-7:
             link.listen(left_s)
-        packets = [link.telemetry.popleft() for _ in range(len(link.telemetry))]
-        wanted = (packet for packet in packets if packet[0] == protocol.DECISION.code)
+        return [link.telemetry.popleft() for _ in range(len(link.telemetry))]
+
+    def decisions(self, duration_s: float) -> list[Decision]:
+        """As `telemetry`, but only the decisions, to the bit."""
+        wanted = (each for each in self.telemetry(duration_s) if each[0] == protocol.DECISION.code)
         return [Decision(*unpack(protocol.DECISION, packet).fields) for packet in wanted]
 
     def start_replay(self, image: Image) -> "Stream":

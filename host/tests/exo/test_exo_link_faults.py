@@ -9,10 +9,10 @@ from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.exo_walk import ScriptedWalk
 from bdbci_core import exo_messages as msg
 from bdbci_core.exo_session import OLDEST_PACKET_US
-from bdbci_device.exo.walker import SWING_LEASE_US, TICK_US
+from bdbci_device.exo.walker import SWING_LEASE_US
 
 SERVO_TRAVEL_US = 90_000
-LONGEST_OVERRUN_US = OLDEST_PACKET_US + SWING_LEASE_US + TICK_US + 30_000
+LONGEST_OVERRUN_US = OLDEST_PACKET_US + SWING_LEASE_US + 30_000
 
 
 def record(end):

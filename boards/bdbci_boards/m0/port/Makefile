@@ -15,7 +15,8 @@ OBJ = $(PY_CORE_O) $(addprefix $(BUILD)/,$(OURS:.c=.o) $(THEIRS:.c=.o))
 
 $(addprefix $(BUILD)/,$(OURS:.c=.o)): CFLAGS += -Wall -Wextra -Wno-unused-parameter -Werror
 
-micropython.elf: $(OBJ) link.ld
-	$(CC) $(LDFLAGS) -o $@ $(OBJ) -lm
+# gcc's arguments for linking these objects with the frozen firmware, which changes more often.
+link.txt: $(OBJ)
+	echo $(CFLAGS) $(LDFLAGS) $(OBJ) -lm > $@
 
 include $(TOP)/py/mkrules.mk

@@ -16,6 +16,10 @@
 #define MICROPY_EMIT_THUMB_ARMV7M 0
 #define MICROPY_MAKE_POINTER_CALLABLE(p) ((void *)((uintptr_t)(p) | 1))
 
+/* Run the firmware's bytecode in place, from flash. */
+#define MICROPY_MODULE_FROZEN_MPY 1
+#define MICROPY_QSTR_EXTRA_POOL mp_qstr_frozen_const_pool
+
 /* There is no console and no file system. */
 #define MICROPY_ENABLE_FINALISER 0
 #define MICROPY_HELPER_REPL 0

@@ -1,0 +1,212 @@
+"""The walking loop: decisions become steps, and swings become trains. Only `start` allocates."""
+
+from bdbci_core import exo_messages, protocol
+from bdbci_core import stim_codes as codes
+from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.protocol import DECODE, DUPLEX, STEP, STIMULATE
+from bdbci_core.ticks import ticks_add, ticks_diff
+from bdbci_device.errors import RefusalError
+from bdbci_device.exo import walker as gait
+
+if TYPE_CHECKING:
+    from bdbci_device.board import Board
+    from bdbci_device.stim import Stimulator
+
+SETTLE_US = const(200_000)  # from the end of a train to the first sample that may be decoded
+TURN_US = const(2_000_000)  # each leg's, when there is no exoskeleton to follow
+LONGEST_SLEEP_US = const(100_000)
+
+_OUTPUTS = STIMULATE | STEP
+_LINK_PATIENCE_US = const(3_000_000)
+_TICKS_MAX = const(0x3FFFFFFF)
+_AHEAD_US = const(0x20000000)  # a wrapped difference below this lies in the future
+_NO_LEG = const(2)  # as in stim_codes; a private constant is compiled in
+
+
+class Loop:
+    """Off until `start`. The node must latch whatever `poll` leaves in `fault`."""
+
+    def __init__(self, board: "Board", stimulator: "Stimulator") -> None:
+        self._ticks_us = board.ticks_us
+        self.stimulator = stimulator
+        self.walker = gait.Walker(board.exo_link, board.boot_id, board.ticks_us())
+        self.jobs = 0  # the bits of START
+        self.checking = self.armed = False
+        self.fault = protocol.NO_FAULT
+        self._wishes_to_move = False  # the last decision
+        self._move = False  # the same, unless the signal has been interrupted since
+        self._mid_step = False
+        self._settling = self._turn_is_manual = False
+        self._started_us = self._stimulated_us = self._turn_ends_us = 0
+        self._swinging_leg = self._turn_leg = _NO_LEG
+        self._next_leg = codes.LEFT
+
+    def start(self, jobs: int) -> None:
+        """Begin the checks that lead to being armed, if any job needs them."""
+        refusal = self.stimulator.arm() if jobs & STIMULATE else codes.OK
+        if refusal:
+            raise RefusalError(protocol.STIMULATOR + refusal, "")
+        self.jobs = jobs
+        self.checking = bool(jobs & _OUTPUTS)
+        self._started_us = self._ticks_us()
+        self._next_leg = codes.LEFT
+
+    def stop(self, fault: int) -> None:
+        """End any train after the pulse under way, and ask for no more steps."""
+        self.jobs = 0
+        self.checking = self.armed = self._wishes_to_move = self._move = self._mid_step = False
+        self._turn_leg = _NO_LEG
+        self.walker.disable()
+        if fault:
+            self.stimulator.trip(fault)
+        else:
+            self.stimulator.disarm()
+
+    def clear(self) -> None:
+        self.fault = protocol.NO_FAULT
+        self.stimulator.clear()
+        self.walker.clear()
+
+    def train(self, leg: int, duration_us: int) -> int:
+        """Start a train that ends by the clock. Gives a refusal from `stim_codes`, or OK."""
+        refusal = self.stimulator.start_train(leg)
+        if not refusal:
+            self._turn_leg = leg
+            self._turn_is_manual = True
+            self._turn_ends_us = ticks_add(self._ticks_us(), duration_us)
+        return refusal
+
+    def in_train(self) -> bool:
+        return self._turn_leg != _NO_LEG or self.stimulator.active_leg != _NO_LEG
+
+    def admits(self, block_us: int) -> bool:
+        """Whether the block that began then may reach the decoder."""
+        if self.checking or self._mid_step:
+            return False
+        if self._settling:
+            if self.in_train() or ticks_diff(block_us, self._stimulated_us) < SETTLE_US:
+                return False
+            self._settling = False
+        return True
+
+    def decided(self, move: bool) -> None:
+        self._wishes_to_move = self._move = move
+
+    def interrupted(self) -> None:
+        """Nothing new begins until the next decision."""
+        self._move = False
+
+    def fall_back(self, why: int) -> None:
+        """Interleave for the rest of the run."""
+        self.jobs &= ~DUPLEX
+        self._move = False
+        self._settling = True
+        self._stimulated_us = self._ticks_us()
+        self.note(protocol.EVENT_INTERLEAVING, _NO_LEG, why, 0)
+
+    def note(self, kind: int, leg: int, code: int, value: int) -> None:
+        self.stimulator.events.add(kind, self._ticks_us(), leg, code, value, 0, 0, 0)
+
+    def poll(self, now_us: int, packet_waiting: int) -> int:
+        """Do what is due, and give the time from `now_us` until more will be."""
+        stimulator, walker = self.stimulator, self.walker
+        was_stimulating = stimulator.active_leg != _NO_LEG
+        # First, so that a step is never asked for after a fault that was there to be found.
+        if not 0 < (stimulator.due_us - now_us) & _TICKS_MAX < _AHEAD_US:
+            stimulator.poll()
+        if stimulator.fault:
+            self.fault = stimulator.fault
+            self._move = False
+        if packet_waiting or walker.is_due(now_us, self._move):
+            happened = walker.poll(now_us, self._move)
+            if happened:
+                self._follow(happened)
+        if self.checking:
+            self._check(now_us)
+        elif self._turn_leg != _NO_LEG or self.jobs & _OUTPUTS == STIMULATE:
+            self._take_turns(now_us)
+        if was_stimulating or stimulator.active_leg != _NO_LEG:
+            self._stimulated_us = self._ticks_us()
+            if self.checking or not self.jobs & DUPLEX:
+                self._settling = True
+                self._move = False
+        elif self._settling and not self.jobs & DECODE:
+            self._settling = (now_us - self._stimulated_us) & _TICKS_MAX < SETTLE_US
+        if stimulator.fault:
+            self.fault = stimulator.fault
+        return self._sleep_us(now_us)
+
+    def _sleep_us(self, now_us: int) -> int:
+        sleep_us = self.walker.rest_us(now_us) or LONGEST_SLEEP_US
+        left_us = (self.stimulator.due_us - now_us) & _TICKS_MAX
+        if left_us < sleep_us:
+            sleep_us = left_us
+        elif left_us >= _AHEAD_US:
+            return 0
+        if self._turn_leg != _NO_LEG:
+            return max(0, min(sleep_us, ticks_diff(self._turn_ends_us, now_us)))
+        return sleep_us
+
+    def _check(self, now_us: int) -> None:
+        walker = self.walker
+        if self.jobs & STEP:
+            if walker.fault:
+                self.fault = protocol.FAULT_EXOSKELETON + walker.fault
+                return
+            if not walker.linked():
+                if ticks_diff(now_us, self._started_us) > _LINK_PATIENCE_US:
+                    self.fault = protocol.FAULT_EXOSKELETON + exo_messages.LINK_LOST
+                return
+        if self.jobs & STIMULATE and self.stimulator.state != codes.STATE_ARMED:
+            return
+        self.checking = False
+        self.armed = True
+        if self.jobs & STEP:
+            walker.enable()
+        self.note(protocol.EVENT_RUN, _NO_LEG, protocol.ARMED, self.jobs)
+
+    def _follow(self, happened: int) -> None:
+        walker = self.walker
+        if happened & gait.SWING_ENDED:
+            self.stimulator.end_train(self._swinging_leg)
+            self.note(protocol.EVENT_SWING, self._swinging_leg, protocol.ENDED, 0)
+            self._mid_step = False
+        if happened & gait.STEP_BEGAN:
+            self.note(protocol.EVENT_STEP, _NO_LEG, protocol.BEGAN, walker.steps_done)
+            if self.armed and not self.jobs & DUPLEX:
+                self._mid_step = True  # The exoskeleton cannot stop now, so nothing is decided.
+                self._move = False
+        if happened & gait.SWING_BEGAN:
+            leg = self._swinging_leg = walker.swing_leg - exo_messages.LEFT
+            began_us = self._ticks_us()
+            if self.jobs & STIMULATE:
+                self._end_turn()
+                self.stimulator.start_train(leg)  # A leg with no settings has no percept.
+            self.stimulator.events.add(
+                protocol.EVENT_SWING, began_us, leg, protocol.BEGAN, 0, 0, 0, 0
+            )
+        if happened & gait.STEP_ENDED:
+            self.note(protocol.EVENT_STEP, _NO_LEG, protocol.ENDED, walker.steps_done)
+            self._mid_step = False
+        if happened & gait.FAULTED and self.jobs & STEP:
+            self.fault = protocol.FAULT_EXOSKELETON + walker.fault
+
+    def _end_turn(self) -> None:
+        if self._turn_leg != _NO_LEG:
+            self.stimulator.end_train(self._turn_leg)
+            self._turn_leg = _NO_LEG
+
+    def _take_turns(self, now_us: int) -> None:
+        if self._turn_leg != _NO_LEG:
+            wanted = self._wishes_to_move or self._turn_is_manual
+            if wanted and 0 < (self._turn_ends_us - now_us) & _TICKS_MAX < _AHEAD_US:
+                return
+            self._end_turn()
+        if self.jobs & STEP or not self._move:
+            return
+        if self.jobs & DUPLEX or self.stimulator.active_leg == _NO_LEG:
+            leg = self._turn_leg = self._next_leg
+            self._next_leg = 1 - leg
+            self._turn_is_manual = False
+            self._turn_ends_us = ticks_add(now_us, TURN_US)
+            self.stimulator.start_train(leg)  # If refused, the leg's turn passes in silence.

@@ -1,0 +1,91 @@
+"""The paper's conditions on the virtual bench. Whatever comes of them is simulated."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from bdbci.bench.bench import Bench
+from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.playback import Playback
+from bdbci.bench.subject import simulated_recording
+from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
+from bdbci.bench.virtual_device import Target, VirtualDevice
+from bdbci.device import Client, Jobs, Session
+from bdbci.device.calibration import calibrate_duplex
+from bdbci.device.events import Faulted
+from bdbci.device.run_record import RunRecord, Span
+from bdbci.duplex import Cleaner
+from bdbci.errors import BdbciError
+from bdbci.recordings import Recording
+from bdbci.stimulation import StimulationPlan
+from bdbci_core.stim_codes import LEFT, RIGHT
+from bdbci_core.stim_settings import LegSettings, Settings
+
+CONDITIONS = {
+    "decoder": Jobs(),
+    "exoskeleton": Jobs(step=True),
+    "stimulation": Jobs(stimulate=True),
+    "both": Jobs(step=True, stimulate=True),
+}
+
+_EMULATED_S = 3600.0
+_RESTING_S = 120.0
+_CALIBRATION_SESSION = 1000
+
+
+class Rig(NamedTuple):
+    device: VirtualDevice
+    session: Session
+
+    def calibrate(self) -> Cleaner:
+        self.device.bench.play(simulated_recording(_RESTING_S, _CALIBRATION_SESSION, resting=True))
+        return calibrate_duplex(self.session)
+
+    def run(self, jobs: Jobs, subject: Recording) -> RunRecord:
+        """A run as long as the recording, whose `move` labels are the cues."""
+        self.device.bench.play(subject)
+        self.session.events()
+        start_s = self.session.start(jobs).start_s
+        events = self.session.events(start_s + subject.duration_s - self.session.now_s())
+        self.session.stop()
+        events += self.session.events()
+        for event in events:
+            if isinstance(event, Faulted):
+                raise BdbciError(f"the simulated run met the fault {event.fault}. {event.advice}")
+        cues = [Span(cue.start_s, cue.stop_s) for cue in subject.labels if cue.name == "move"]
+        return RunRecord.from_events(events, start_s, subject.duration_s, cues)
+
+
+def whole_bench(
+    recording: Recording | None = None,
+    state_dir: Path | None = None,
+    artifact_uv: float = TYPICAL_ARTIFACT_UV,
+    resting: bool = False,
+) -> Bench:
+    """Electrodes, artifacts, an exoskeleton, and the recording or else the simulated subject."""
+    playback = Playback(
+        lambda run: recording or simulated_recording(_EMULATED_S, 1 + run, resting=resting)
+    )
+    return Bench(playback, state_dir, exo=ExoRig(), artifact_uv=artifact_uv)
+
+
+def bench_stimulation(right_hz: int = 100) -> StimulationPlan:
+    """As examples/stim.toml: the paper's settings, with the right leg's current within limits."""
+    settings = Settings(
+        4154, LegSettings(0, 1, 3800, 300, 250), LegSettings(2, 3, 4900, right_hz, 250)
+    )
+    return StimulationPlan(settings, {LEFT: ("R13", "R14"), RIGHT: ("L29", "L30")}, (), True, ())
+
+
+@contextmanager
+def configured_rig(
+    target: Target,
+    image: bytes,
+    plan: StimulationPlan | None = None,
+    artifact_uv: float = TYPICAL_ARTIFACT_UV,
+) -> Iterator[Rig]:
+    with VirtualDevice(target, whole_bench(artifact_uv=artifact_uv)) as device:
+        session = Session(Client(device), impedance_log=None)
+        session.configure(image, plan or bench_stimulation())
+        yield Rig(device, session)

@@ -1,0 +1,95 @@
+"""A run's events, sorted into the series that scores and pictures need."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdbci.device.events import Decided, Event, FellBack, Stepped, Swung, Train
+from bdbci.recordings import IDLE, MOVE
+from bdbci.scoring import Score, score_trace
+from bdbci.trace import Trace
+
+_MAX_LAG_S = 6.0
+
+_Kind = TypeVar("_Kind", bound=Event)
+
+
+class Span(NamedTuple):
+    start_s: float
+    stop_s: float
+    leg: str = ""
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """Times count from the start of the run."""
+
+    duration_s: float
+    move_cues: list[Span]
+    trace: Trace
+    steps: list[Span]
+    swings: list[Span]
+    trains: list[Span]
+    charge_uc: float
+    fell_back: tuple[float, str] | None  # when full duplex was given up, and why
+
+    @classmethod
+    def from_events(
+        cls, events: list[Event], start_s: float, duration_s: float, move_cues: Iterable[Span]
+    ) -> "RunRecord":
+        """`start_s` is on the events' clock; the cues are already on the run's."""
+        decisions = _of(Decided, events)
+        trace = Trace(
+            np.array([each.time_s - start_s for each in decisions], np.float64),
+            np.array([each.value for each in decisions], np.float64),
+            np.array([each.move for each in decisions], np.int8),
+            np.array([each.has_signal for each in decisions], np.bool_),
+        )
+        trains = [each for each in _of(Train, events) if not each.probe]
+        fell_back = [(each.time_s - start_s, each.reason) for each in _of(FellBack, events)]
+        return cls(
+            duration_s,
+            list(move_cues),
+            trace,
+            _spans(_of(Stepped, events), start_s, duration_s),
+            _spans(_of(Swung, events), start_s, duration_s),
+            [Span(each.time_s - start_s, each.end_s - start_s, each.leg) for each in trains],
+            sum(each.charge_nc for each in trains) / 1000,
+            fell_back[0] if fell_back else None,
+        )
+
+    def score(self) -> Score | None:
+        """Of the decoded state against the cues; None without decisions, or without both cues."""
+        if not len(self.trace.time_s):
+            return None
+        return score_trace(self.trace, self._cues_at, 0.0, self.duration_s, _MAX_LAG_S)
+
+    def steps_per_s(self) -> float | None:
+        """While walking: over successive steps with no IDLE decision between their starts."""
+        starts_s = np.array([step.start_s for step in self.steps])
+        idle_s = self.trace.time_s[self.trace.state == 0]
+        periods_s = np.diff(starts_s)[np.diff(np.searchsorted(idle_s, starts_s)) == 0]
+        return float(1 / periods_s.mean()) if len(periods_s) else None
+
+    def _cues_at(self, times_s: NDArray[np.float64]) -> NDArray[np.int8]:
+        cues = np.full(len(times_s), IDLE, np.int8)
+        for cue in self.move_cues:
+            cues[(times_s >= cue.start_s) & (times_s < cue.stop_s)] = MOVE
+        return cues
+
+
+def _of(kind: type[_Kind], events: list[Event]) -> list[_Kind]:
+    return [each for each in events if isinstance(each, kind)]
+
+
+def _spans(edges: list[Stepped] | list[Swung], start_s: float, duration_s: float) -> list[Span]:
+    """Each beginning lasts until the next edge, or else until the run's end."""
+    times_s = [edge.time_s - start_s for edge in edges] + [duration_s]
+    return [
+        Span(times_s[i], times_s[i + 1], edge.leg if isinstance(edge, Swung) else "")
+        for i, edge in enumerate(edges)
+        if edge.began
+    ]

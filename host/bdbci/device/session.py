@@ -1,0 +1,154 @@
+"""A host's dealings with one device: configure, start, listen, stop."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from bdbci.device import advice, impedance
+from bdbci.device.client import Client, Status, Totals
+from bdbci.device.events import Event, Impedance
+from bdbci.device.setup import Setup
+from bdbci.device.telemetry import Telemetry
+from bdbci.errors import BdbciError
+from bdbci.stimulation import StimulationPlan
+from bdbci.stimulation.plan import LEG_NAMES
+from bdbci_core import protocol
+from bdbci_core.image import Image
+
+_ARMING_PATIENCE_S = 30.0
+_ASK_EVERY_S = 0.1
+_LAST_WORDS_S = 0.05  # for the report of a train that STOP has cut short
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """What a run does. With `stimulate` but not `step`, the legs take turns during MOVE."""
+
+    decode: bool = True
+    step: bool = False
+    stimulate: bool = False
+    duplex: bool = False  # go on decoding through steps and trains
+    signal: bool = False  # send the amplifier's raw blocks
+
+    def bits(self) -> int:
+        return (
+            self.decode * protocol.DECODE
+            | self.step * protocol.STEP
+            | self.stimulate * protocol.STIMULATE
+            | self.duplex * protocol.DUPLEX
+            | self.signal * protocol.SEND_SIGNAL
+        )
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    start_s: float  # when the run's first frame was sampled, on the session's clock
+    rate_hz: float
+    block_frames: int
+    uv_per_count: float
+
+
+class Session:
+    """It may be opened on a device that is already running, and leaves it running if dropped.
+
+    Each impedance measured is appended to `impedance_log`. It is for one thread at a time.
+    """
+
+    def __init__(self, client: Client, *, impedance_log: Path | None) -> None:
+        self.client = client
+        self.setup = client.read_setup()
+        self._impedance_log = impedance_log
+        self._waiting: list[Event] = []
+        status = client.status()
+        self._with_signal = bool(status.jobs & protocol.SEND_SIGNAL)
+        image = self.setup.image
+        frames = Image(image).block_frames if image else protocol.DEFAULT_BLOCK_FRAMES
+        self._telemetry = Telemetry(status, client.link.transport.now_s, frames)
+
+    @property
+    def lost(self) -> Counter[str]:
+        """The sums of the `Lost` events so far."""
+        return self._telemetry.lost
+
+    def configure(self, image: bytes | None = None, plan: StimulationPlan | None = None) -> None:
+        """Store a model's image, stimulation settings or both, and keep what is not given."""
+        self.store(self.setup.updated(image, plan))
+
+    def store(self, setup: Setup) -> None:
+        self.client.store(setup)
+        self.setup = setup
+
+    def start(self, jobs: Jobs) -> Acquisition:
+        """Start a run. If it has outputs, wait until the device has checked them and is armed."""
+        if jobs.stimulate and self._impedance_log:
+            impedance.check_appendable(self._impedance_log)
+        self.status()
+        start_us, rate_mhz, block_frames, nv_per_count = self.client.start(jobs.bits())
+        self._with_signal = jobs.signal
+        self._telemetry.begin_run(block_frames)
+        start_s = self._telemetry.time_s(start_us)
+        try:
+            self._await_checks()
+        except BaseException:
+            self.client.stop()  # Nobody is left to know that it went on to arm.
+            raise
+        return Acquisition(start_s, rate_mhz / 1000, block_frames, nv_per_count / 1000)
+
+    def events(self, duration_s: float = 0.0) -> list[Event]:
+        """Listen for a while, and give all that has come since the last call, as it came."""
+        self._listen(duration_s)
+        events, self._waiting = self._waiting, []
+        return events
+
+    def train(self, leg: str, duration_s: float) -> None:
+        """Start one train on an armed device, which ends it by its own clock."""
+        if leg not in LEG_NAMES or not 0.001 <= duration_s <= 60:
+            raise BdbciError(
+                f"cannot give a train of {duration_s} s to the leg '{leg}'. Name left or right, "
+                "and a length from 0.001 s to the settings' longest train."
+            )
+        self.client.link.ask(protocol.TRAIN, LEG_NAMES.index(leg), round(duration_s * 1000))
+
+    def stop(self) -> Status:
+        """Gives the status only once the device has confirmed that its outputs are off."""
+        self.client.stop()
+        self._listen(_LAST_WORDS_S)
+        return self.status()
+
+    def status(self) -> Status:
+        """Also counts what was lost at the very end of the stream."""
+        status = self.client.status()
+        self._listen(0)
+        self._waiting += self._telemetry.reconcile(status, self._with_signal)
+        return status
+
+    def now_s(self) -> float:
+        """Asks the device for its time."""
+        return self._telemetry.time_s(self.status().ticks_us)
+
+    def totals(self) -> dict[str, Totals]:
+        return self.client.totals()
+
+    def _await_checks(self) -> None:
+        clock_s = self.client.link.transport.now_s
+        give_up_s = clock_s() + _ARMING_PATIENCE_S
+        while (status := self.status()).state == "checking":
+            if clock_s() > give_up_s:
+                raise BdbciError(
+                    f"the device was still checking its outputs after {_ARMING_PATIENCE_S:g} s, "
+                    "and has been stopped. Reset it and try again."
+                )
+            self._listen(_ASK_EVERY_S)
+        if status.fault:
+            self._listen(_LAST_WORDS_S)
+            raise BdbciError(
+                f"the device did not arm: {status.fault}. {status.advice} {advice.CLEAR_FAULT}"
+            )
+
+    def _listen(self, duration_s: float) -> None:
+        for packet in self.client.telemetry(duration_s):
+            for event in self._telemetry.read(packet):
+                self._waiting.append(event)
+                if isinstance(event, Impedance) and self._impedance_log:
+                    contacts = self.setup.legs()[event.leg]["contacts"]
+                    impedance.append(self._impedance_log, event, contacts, self.client.link.board)
