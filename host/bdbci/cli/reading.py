@@ -45,7 +45,10 @@ def open_from_arguments(
             )
         events = args.events[opened.index(path)]
     options = {keyword: getattr(args, keyword) for keyword in _KEYWORDS.values()}
-    return open_recording(path, events=events, require_units=require_units, **options)
+    recording = open_recording(path, events=events, require_units=require_units, **options)
+    # Kept for a later refusal, whose cause is often one of these.
+    vars(args).setdefault("reading_warnings", []).extend(recording.warnings)
+    return recording
 
 
 def reading_words(args: argparse.Namespace) -> list[str]:
