@@ -7,9 +7,9 @@ from bdbci.duplex.design import LegDesign, quantise
 from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
 from bdbci_core.kernel_ids import CLEAN_TRAINS
-from bdbci_core.twins.clean import MAX_RANK, MAX_TRACKED, SHAPES, STEPS, TAILS, TAPS
+from bdbci_core.twins.clean import MAX_FRAMES, MAX_RANK, MAX_TRACKED, SHAPES, STEPS, TAILS, TAPS
 
-_HEADER_WORDS = 9
+_HEADER_WORDS = 10
 _PERIODS_US = (1000, 3334, 10_000, 100_000)
 _EXTREMES = (-(2**31), -1, 0, 2, 999, 30_000, 2**31 - 1)
 
@@ -19,6 +19,7 @@ def random_params(random: np.random.Generator, frontend: Frontend, periods_us: l
     limits = 2 ** random.uniform(24, 31) * np.ones(channels)
     header = np.frombuffer(quantise(frontend, [LegDesign()] * 2, limits), "<i4").copy()
     header[6:9] = random.choice([25_641, 32_767]), random.integers(1, 4), random.integers(241)
+    banks = header[9] = 2 if 2 * frontend.block_frames <= MAX_FRAMES and random.integers(2) else 1
     params = header[: _HEADER_WORDS + channels].tobytes()
     for period_us in periods_us:
         rank = int(random.integers(MAX_RANK + 1))
@@ -27,13 +28,15 @@ def random_params(random: np.random.Generator, frontend: Frontend, periods_us: l
             [random.choice([500, 1500, 4096]), *random.integers(1, 11, MAX_TRACKED)]
         )
         params += to_params((2 ** random.uniform(0, 20, MAX_TRACKED)).astype(int))
-        params += _bounded(random, SHAPES, TAILS).tobytes()
-        params += _halves(random, STEPS + 1, SHAPES).tobytes()
-        params += _halves(random, channels, SHAPES).tobytes()
+        for _ in range(banks):
+            params += _bounded(random, SHAPES, TAILS).tobytes()
+            params += _halves(random, STEPS + 1, SHAPES).tobytes()
+        params += _halves(random, channels, banks * SHAPES).tobytes()
         for _ in range(rank):
             params += _bounded(random, 1, TAPS).tobytes() + to_params(_halves(random, 1, 1)[0])
-            pairs = np.vstack([_bounded(random, 1, channels), _halves(random, 1, channels)])
-            params += pairs.T.tobytes()
+            params += (
+                _bounded(random, 1, channels).tobytes() + _halves(random, 1, channels).tobytes()
+            )
     return params
 
 

@@ -48,7 +48,12 @@ class Cleaner:
 
 def fit_cleaner(frontend: Frontend, counts: NDArray[np.int16], trains: Sequence[Train]) -> Cleaner:
     """From the unbroken counts [frame, channel] of a resting subject during `calibration_plan`."""
-    best, *others = fit_methods(frontend, counts, trains)
+    return choose(fit_methods(frontend, counts, trains))
+
+
+def choose(cleaners: Sequence[Cleaner]) -> Cleaner:
+    """The one that leaves the least change of power, if that is little enough."""
+    best, *others = cleaners
     for other in others:
         if abs(other.residual_db) < abs(best.residual_db) - _MARGIN_DB:
             best = other
@@ -91,7 +96,7 @@ class _Calibration:
         }
         self._quiet = ~during(trains, frames, rate_hz, LEAD_US, _SETTLING_US)
         self._whitening = whitening_filter(self._raw[self._rest])
-        self._regression = Regression(self._raw, self._rest, trains, rate_hz, self._whitening)
+        self._regression = Regression(self._raw, self._rest, trains, frontend, self._whitening)
 
     def cleaners(self) -> list[Cleaner]:
         unlimited = np.full(self._raw.shape[1], np.inf)
@@ -135,7 +140,8 @@ class _Calibration:
 
     def _limits(self, cleaned: Floats) -> Floats:
         quiet = self._quiet.reshape(len(self._blocks), -1).all(axis=1)
-        roughness = (np.diff(cleaned.reshape(self._blocks.shape)[quiet], axis=1) ** 2).sum(axis=1)
+        steps = np.diff(cleaned.reshape(self._blocks.shape)[quiet], axis=1)[:, ::2]
+        roughness = (steps**2).sum(axis=1)
         typical, largest = np.median(roughness, axis=0), roughness.max(axis=0)
         return np.asarray(
             np.maximum(_ROUGHNESS_OVER_MEDIAN * typical, _ROUGHNESS_OVER_LARGEST * largest)

@@ -11,10 +11,11 @@ from bdbci.errors import BdbciError
 from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
 from bdbci_core.twins.clean import (
+    MAX_FRAMES,
     MAX_SHAPE,
     MAX_SLOPE,
     MAX_TRACKED,
-    MAX_WEIGHT,
+    MAX_WEIGHTS,
     SHAPES,
     STEPS,
     TAILS,
@@ -28,6 +29,7 @@ _RECOVERY_S = 1.0
 _MEMORY_S = 0.35
 _LEAST_SPAN_US, _LEAST_SPAN_FRAMES = 16_000, 2.5
 _RATES_HZ = (50.0, 1950.0)
+_SECOND_BANK_HZ = 320.0
 _MOST_SUM = 65_000  # of the sizes in a sum of products; rounding keeps it under 2^16
 _PEAK_SHARE = 0.7  # of a shape's range, which leaves room for phases that calibration missed
 _LEAST_MEMORY_SHARE = 1 / 16  # of what a block of pulses gives
@@ -66,19 +68,26 @@ def step_rate(rate_hz: float) -> int:
     return (STEPS << 20) // span_us(rate_hz)
 
 
+def shape_count(frontend: Frontend) -> int:
+    """Short blocks, which go with low rates, leave the memory and the time for a second bank."""
+    is_worth_it = len(frontend.channels) > SHAPES and 2 * frontend.block_frames <= MAX_FRAMES
+    return 2 * SHAPES if is_worth_it and frontend.rate_hz <= _SECOND_BANK_HZ else SHAPES
+
+
 def linear_counts(frontend: Frontend) -> int:
     """Short of full scale, so that a converter that clips first is noticed too."""
     return min(round(_LINEAR_UV / frontend.uv_per_count), 32766)
 
 
 def quantise(frontend: Frontend, legs: Sequence[LegDesign], limits: Floats) -> bytes:
-    """`limits` is each channel's largest trusted sum of squared steps in a block."""
+    """`limits` is each channel's largest trusted roughness in a block; see c/clean.h."""
     rate_hz = frontend.rate_hz
     header = [
         *(len(frontend.channels), frontend.block_frames, round(256e6 / rate_hz)),
         *(span_us(rate_hz), step_rate(rate_hz), round(2**24 * rate_hz / 1e6)),
         *(linear_counts(frontend), math.ceil(_RECOVERY_S / frontend.block_s)),
         min(round(256 * math.exp(-frontend.block_s / _MEMORY_S)), 240),
+        shape_count(frontend) // SHAPES,
         *np.minimum(limits, 2**30).astype(int),
     ]
     return to_params(header) + b"".join(_leg_bytes(leg, frontend) for leg in legs)
@@ -96,16 +105,20 @@ def _leg_bytes(leg: LegDesign, frontend: Frontend) -> bytes:
         np.abs(mix).sum(axis=1) / _MOST_SUM,
     ]
     scales = 1 / np.max(sizes, axis=0)[:, None]
-    weights = np.zeros((SHAPES, len(frontend.channels)))
-    weights[: len(scales)] = (leg.weights / scales * 2**12).clip(-MAX_WEIGHT, MAX_WEIGHT)
+    count = shape_count(frontend)
+    weights, most = np.zeros((count, len(frontend.channels))), np.array(MAX_WEIGHTS)[:count, None]
+    weights[: len(scales)] = leg.weights / scales * 2**12
 
     slopes = np.ones(MAX_TRACKED)
     slopes[: leg.tracked] = (leg.slopes * scales[:, 0])[: leg.tracked].clip(1)
     shifts = np.ceil(np.log2(3 * slopes / MAX_SLOPE)).clip(1, 14)
     memories = np.ceil(_LEAST_MEMORY_SHARE * frontend.block_frames * slopes**2 / 2**shifts / 64)
     words = [leg.period_us, leg.tracked, len(leg.sources), tail_gain, *shifts, *memories]
-    unused = ((0, SHAPES - len(scales)), (0, 0))
-    halves = (np.pad(mix * scales, unused), np.pad(table * scales, unused).T, weights.T)
+    unused = ((0, count - len(scales)), (0, 0))
+    mix, table = np.pad(mix * scales, unused), np.pad(table * scales, unused)
+    banks = [slice(first, first + SHAPES) for first in range(0, count, SHAPES)]
+    halves = [part for bank in banks for part in (mix[bank], table[bank].T)]
+    halves.append(weights.clip(-most, most).T)
     sources = b"".join(map(_source_bytes, leg.sources))
     return to_params(map(int, words)) + b"".join(map(_halves, halves)) + sources
 
@@ -118,8 +131,8 @@ def _source_bytes(source: Source) -> bytes:
     taps = taps * shrink
     taps /= max(1, np.abs(taps).sum() / _MOST_SUM, np.abs(taps).max() / 32767)
     centre = np.clip(round(source.centre * size / shrink), -32767, 32767)
-    pairs = np.column_stack([estimator / shrink, source.pattern / size * 32767])
-    return _halves(taps) + to_params([centre]) + _halves(pairs)
+    weights = np.concatenate([estimator / shrink, source.pattern / size * 32767])
+    return _halves(taps) + to_params([centre]) + _halves(weights)
 
 
 def _halves(values: Floats) -> bytes:

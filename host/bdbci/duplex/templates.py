@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, linalg, signal, sparse
 
-from bdbci.duplex.design import Floats, LegDesign, span_us, step_rate
+from bdbci.duplex.design import Floats, LegDesign, shape_count, span_us, step_rate
 from bdbci.duplex.pwnp import covariance
 from bdbci.duplex.trains import Train, during
-from bdbci_core.twins.clean import LEAD_US, MAX_TRACKED, SHAPES, STEPS, TAILS
+from bdbci.frontend import Frontend
+from bdbci_core.twins.clean import LEAD_US, MAX_TRACKED, STEPS, TAILS
 
 Rows = NDArray[np.bool_]
 
@@ -43,9 +44,9 @@ class Regression:
     """A calibration's regressors, from which templates are fitted on any of its frames."""
 
     def __init__(
-        self, counts: Floats, rest: Rows, trains: Sequence[Train], rate_hz: float, taps: Floats
+        self, counts: Floats, rest: Rows, trains: Sequence[Train], frontend: Frontend, taps: Floats
     ) -> None:
-        frames = len(counts)
+        frames, rate_hz, self._shape_count = len(counts), frontend.rate_hz, shape_count(frontend)
         self._legs = sorted({train.leg for train in trains})
         by_leg = [[train for train in trains if train.leg == leg] for leg in self._legs]
         self._periods_us = [its[0].period_us for its in by_leg]
@@ -85,7 +86,7 @@ class Regression:
     def _reduce(self, template: Floats, gram: Floats) -> tuple[Floats, Floats]:
         """The shapes [shape, regressor] and weights [shape, channel] that lose least of it."""
         white = linalg.solve_triangular(self._root, template.T, trans="T")
-        axes = linalg.eigh(white @ gram @ white.T)[1].T[::-1][:SHAPES]
+        axes = linalg.eigh(white @ gram @ white.T)[1].T[::-1][: self._shape_count]
         return axes @ white, axes @ self._root
 
     def _design(self, index: int, template: Floats, gram: Floats) -> LegDesign:

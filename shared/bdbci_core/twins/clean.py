@@ -14,7 +14,8 @@ from bdbci_core.kernel_ids import (
 
 SHAPES, STEPS, TAILS, MAX_TRACKED, MAX_RANK, TAPS = 6, 128, 7, 4, 4, 8
 LEAD_US, LEAST_PERIOD_US, MAX_PERIOD_US = 1000, 1000, 1_000_000
-MAX_SHAPE, MAX_WEIGHT, MAX_SLOPE = 1 << 13, 1 << 14, 31
+MAX_FRAMES, MAX_SHAPE, MAX_SLOPE = 64, 1 << 13, 31
+MAX_WEIGHTS = (1 << 14,) * SHAPES + (1 << 11,) * SHAPES  # through both banks
 
 
 def _limit(value: int, most: int) -> int:
@@ -48,9 +49,7 @@ class _Source:
     def __init__(self, words: _Words, channels: int) -> None:
         self._taps = words.halves(1, TAPS)[0]
         self._centre = words.take(1)[0]
-        pairs = words.halves(channels, 2)
-        self._estimator = [weight for weight, _ in pairs]
-        self._pattern = [size for _, size in pairs]
+        self._estimator, self._pattern = words.halves(2, channels)
         self.past: list[int] = []  # newest first
 
     def project(self, frame: "list[int]", reached: bool) -> "list[int]":
@@ -61,18 +60,22 @@ class _Source:
 
 
 class _Leg:
-    def __init__(self, words: _Words, channels: int, timing: "list[int]") -> None:
+    def __init__(self, words: _Words, channels: int, banks: int, timing: "list[int]") -> None:
         self._span_us, self._step_rate, self._frame_rate = timing
         self.period_us, self._tracked, rank, self._tail_gain = words.take(4)
         self._slope_shift, self._least_memory = words.take(MAX_TRACKED), words.take(MAX_TRACKED)
-        self._mix, self._table = words.halves(SHAPES, TAILS), words.halves(STEPS + 1, SHAPES)
-        self._fitted = words.halves(channels, SHAPES)
+        self._mix: list[list[int]] = []
+        self._table: list[list[int]] = [[] for _ in range(STEPS + 1)]
+        for _ in range(banks):
+            self._mix += words.halves(SHAPES, TAILS)
+            self._table = [a + b for a, b in zip(self._table, words.halves(STEPS + 1, SHAPES))]
+        self._fitted = words.halves(channels, banks * SHAPES)
         self._sources = [_Source(words, channels) for _ in range(rank)]
         self.restore()
         self.resume()
 
     def restore(self) -> None:
-        self._weights = [[_limit(w, MAX_WEIGHT) for w in row] for row in self._fitted]
+        self._weights = [list(map(_limit, row, MAX_WEIGHTS)) for row in self._fitted]
         self._memory = [0] * MAX_TRACKED
 
     def resume(self) -> None:
@@ -88,7 +91,7 @@ class _Leg:
         self._shapes = [self._next_shapes(ages) for ages in ages_us] if self.live else []
 
     def _next_shapes(self, ages_us: "list[int]") -> "list[int]":
-        shapes, rate = [0] * SHAPES, 0
+        shapes, rate = [0] * len(self._mix), 0
         for age_us in ages_us:
             index, fraction = divmod(age_us * self._step_rate >> 12, 256)
             for k, (low, high) in enumerate(zip(self._table[index], self._table[index + 1])):
@@ -106,20 +109,28 @@ class _Leg:
 
     def track(self, signals: "list[list[int]]", keep_q8: int, allowed: bool) -> None:
         self._memory = [memory * keep_q8 >> 8 for memory in self._memory]
-        for k in range(self._tracked if allowed and self.reach else 0):
-            shape, shift = [shapes[k] for shapes in self._shapes], self._slope_shift[k]
-            slopes = _steps(shape)
-            coarse = [_limit((slope + (1 << shift - 1)) >> shift, MAX_SLOPE) for slope in slopes]
-            energy = _dot(coarse, slopes) >> 6
-            self._memory[k] += energy
-            memory = self._memory[k] + self._least_memory[k]
-            for signal, weights in zip(signals, self._weights):
-                error = _limit(_dot(coarse, _steps([x >> 12 for x in signal])), 1 << 24)
-                step = abs(error) * 64 // memory * (-1 if error < 0 else 1)
-                step = _limit(weights[k] + step, MAX_WEIGHT) - weights[k]
-                weights[k] += step
-                step = (step * (energy * 256 // memory) + 128) >> 8
-                signal[:] = [x - step * s for x, s in zip(signal, shape)]
+        if not (allowed and self.reach):
+            return
+        slopes = [_steps([shapes[k] for shapes in self._shapes]) for k in range(self._tracked)]
+        coarse = [
+            [_limit((slope + (1 << shift - 1)) >> shift, MAX_SLOPE) for slope in its_slopes]
+            for its_slopes, shift in zip(slopes, self._slope_shift)
+        ]
+        overlaps = [[_dot(probe, its_slopes) >> 6 for its_slopes in slopes] for probe in coarse]
+        for k, row in enumerate(overlaps):
+            self._memory[k] += row[k]
+        for signal, weights in zip(signals, self._weights):
+            steps = _steps([x >> 12 for x in signal])
+            moves: list[int] = []
+            applied = []
+            for k, row in enumerate(overlaps):
+                memory = self._memory[k] + self._least_memory[k]
+                error = _limit(_dot(coarse[k], steps), 1 << 22) * 64 - _dot(moves, row)
+                move = min(abs(error) // memory, 1 << 10) * (-1 if error < 0 else 1)
+                moves.append(_limit(weights[k] + move, MAX_WEIGHTS[k]) - weights[k])
+                weights[k] += moves[k]
+                applied.append((moves[k] * (row[k] * 256 // memory) + 128) >> 8)
+            signal[:] = [x - _dot(applied, shapes) for x, shapes in zip(signal, self._shapes)]
 
     def project(self, frames: "list[list[int]]") -> None:
         for source in self._sources:
@@ -140,9 +151,9 @@ class Clean:
         timing = words.take(3)
         self._span_us = timing[0]
         self._times_us = [frame * frame_us_q8 >> 8 for frame in range(frames)]
-        self._linear, self._recovery, self._keep_q8 = words.take(3)
+        self._linear, self._recovery, self._keep_q8, banks = words.take(4)
         self._limits = words.take(self._channels)
-        self._legs = [_Leg(words, self._channels, timing) for _ in range(2)]
+        self._legs = [_Leg(words, self._channels, banks, timing) for _ in range(2)]
         self._recovering = 0
 
     def step(self, block: "list[int]", flags: int = 0) -> "list[int]":
@@ -207,6 +218,6 @@ class Clean:
 
     def _is_rough(self, frames: "list[list[int]]") -> bool:
         return any(
-            sum(min(step * step, 1 << 24) for step in _steps(list(signal))) > limit
+            sum(min(step * step, 1 << 24) for step in _steps(list(signal))[::2]) > limit
             for signal, limit in zip(zip(*frames), self._limits)
         )

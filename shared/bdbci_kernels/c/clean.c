@@ -1,45 +1,50 @@
 /* The cleaning kernel's checks, and its work on each channel. See clean.h for the arithmetic. */
-#include "clean.h"
-
+#include "clean_loops.h"
 #include "lanes.h"
 
-enum { Q = 12, MAX_WEIGHT = 1 << 14, MAX_ERROR = 1 << 24, MAX_STEP = 1 << 12 };
-
-static int32_t to_int16(int32_t value) {
-    return (int16_t)value == value ? value : (value >> 31) ^ INT16_MAX;
-}
+enum { MAX_WEIGHT = 1 << 14, MAX_SECOND_WEIGHT = 1 << 11, MAX_ERROR = 1 << 22, MAX_MOVE = 1 << 10 };
+enum { MAX_SQUARE = 1 << 24 };
 
 static const int32_t *limits_of(const clean_params *p) { return (const int32_t *)(p + 1); }
 
-static const int16_t *weights_of(const leg_params *leg) { return (const int16_t *)(leg + 1); }
-
-/* The source after a leg's last is where the next leg begins. */
-static const source_params *source_of(const leg_params *leg, int32_t channels, int32_t index) {
-    const char *first = (const char *)(weights_of(leg) + channels * SHAPES);
-    return (const source_params *)(first + index * ((int32_t)sizeof(source_params) + 4 * channels));
+static const int16_t *weights_of(const clean_params *p, const leg_params *leg) {
+    return (const int16_t *)(leg->banks + p->banks);
 }
 
-/* Whether the sizes of every `stride`th value add up to under 2^16. */
-static bool has_headroom(const int16_t *values, int32_t count, int32_t stride) {
+/* Where a source begins in its leg's parameters. The one after the last is the next leg. */
+static size_t source_offset(const clean_params *p, int32_t index) {
+    size_t channels = (size_t)p->channels;
+    return sizeof(leg_params) + (size_t)p->banks * (sizeof(bank_params) + 2 * SHAPES * channels) +
+           (size_t)index * (sizeof(source_params) + 4 * channels);
+}
+
+static const source_params *source_of(const clean_params *p, const leg_params *leg, int32_t index) {
+    return (const source_params *)((const char *)leg + source_offset(p, index));
+}
+
+/* Whether the values' sizes add up to under 2^16. */
+static bool has_headroom(const int16_t *values, int32_t count) {
     int32_t sum = 0;
-    for (int32_t at = 0; at != count * stride; at += stride) {
+    for (int32_t at = 0; at != count; at++) {
         sum += values[at] < 0 ? -values[at] : values[at];
     }
     return sum < 1 << 16;
 }
 
-static bool leg_is_valid(const leg_params *leg, int32_t channels) {
+static bool leg_is_valid(const clean_params *p, const leg_params *leg) {
     bool valid = (!leg->period_us || bd_within(leg->period_us, LEAST_PERIOD_US, MAX_PERIOD_US)) &&
                  bd_within(leg->tracked, 0, MAX_TRACKED) && bd_within(leg->tail_gain, 0, 1 << 12);
     for (int32_t k = 0; valid && k < leg->tracked; k++) {
         valid = bd_within(leg->slope_shift[k], 1, 14) && bd_within(leg->least_memory[k], 1, 1 << 20);
     }
-    for (int k = 0; valid && k < SHAPES; k++) {
-        valid = has_headroom(leg->mix[k], TAILS, 1);
+    for (const bank_params *bank = leg->banks; bank != leg->banks + p->banks; bank++) {
+        for (int k = 0; valid && k < SHAPES; k++) {
+            valid = has_headroom(bank->mix + k * TAILS, TAILS);
+        }
     }
     for (int32_t i = 0; valid && i < leg->rank; i++) {
-        const source_params *source = source_of(leg, channels, i);
-        valid = has_headroom(source->taps, TAPS, 1) && has_headroom(source->pairs, channels, 2) &&
+        const source_params *source = source_of(p, leg, i);
+        valid = has_headroom(source->taps, TAPS) && has_headroom(source->weights, p->channels) &&
                 bd_within(source->centre, INT16_MIN, INT16_MAX);
     }
     return valid;
@@ -52,7 +57,8 @@ static bool header_is_valid(const clean_params *p) {
            bd_within(p->span_us, 2 * LEAD_US, 1 << 16) && bd_within(p->step_rate, 1, 1 << 15) &&
            (p->span_us - 1) * p->step_rate < STEPS << 20 && bd_within(p->frame_rate, 1, 1 << 15) &&
            bd_within(p->linear, 1, INT16_MAX) && bd_within(p->recovery, 1, 1 << 16) &&
-           bd_within(p->keep_q8, 0, 240);
+           bd_within(p->keep_q8, 0, 240) && bd_within(p->banks, 1, MAX_BANKS) &&
+           p->banks * p->frames <= MAX_FRAMES;
 }
 
 bool bd_clean_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
@@ -66,148 +72,106 @@ bool bd_clean_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
             return false;
         }
         const leg_params *leg = (const leg_params *)((const char *)params + bytes);
-        bytes += sizeof *leg + 2 * SHAPES * channels;
-        bytes += (size_t)limit(leg->rank, MAX_RANK) * (sizeof(source_params) + 4 * channels);
-        if (!bd_within(leg->rank, 0, MAX_RANK) || words * 4 < bytes ||
-            !leg_is_valid(leg, p->channels)) {
+        if (!bd_within(leg->rank, 0, MAX_RANK)) {
+            return false;
+        }
+        bytes += source_offset(p, leg->rank);
+        if (words * 4 < bytes || !leg_is_valid(p, leg)) {
             return false;
         }
     }
     size_t samples = channels * (size_t)p->frames;
-    sizes->state_bytes = sizeof(clean_state) + 4 * LEGS * SHAPES * channels;
+    sizes->state_bytes = sizeof(clean_state) + 4 * LEGS * SHAPES * channels * (size_t)p->banks;
     sizes->input_bytes = 2 * samples + 16 * TRAINS;
     sizes->output_bytes = (samples + 1) / 2 * 4 + 4;
     return words * 4 == bytes;
 }
 
-/* A channel in Q12, with half a count added for the rounding. Gives whether it is all linear. */
-BD_STAGE bool load(const clean_params *p, const int16_t *input, int32_t *signal) {
-    const int32_t channels = p->channels, linear = p->linear;
-    bool inside = true;
-    for (const int32_t *end = signal + p->frames; signal != end; input += channels) {
-        int32_t x = *input;
-        if ((uint32_t)(x + linear) > (uint32_t)(2 * linear)) {
-            inside = false;
-        }
-        *signal++ = (2 * x + 1) * (1 << (Q - 1));
-    }
-    return inside;
-}
-
-BD_STAGE void subtract(int32_t *signal, const int32_t *end, const int32_t *shapes,
-                       const int32_t *w) {
-    do {
-        *signal++ -= shapes[0] * w[0] + shapes[1] * w[1] + shapes[2] * w[2] + shapes[3] * w[3] +
-                     shapes[4] * w[4] + shapes[5] * w[5];
-        shapes += SHAPES;
-    } while (signal != end);
-}
-
-BD_STAGE int32_t correlate(const int32_t *signal, const int32_t *end, const int32_t *probe) {
-    int32_t sum = 0;
-    do {
-        sum += (*signal++ >> Q) * *probe++;
-    } while (signal != end);
-    return sum;
-}
-
-BD_STAGE void correct(int32_t *signal, const int32_t *end, const int32_t *shape, int32_t weight) {
-    do {
-        *signal++ -= *shape * weight;
-        shape += SHAPES;
-    } while (signal != end);
-}
-
-static void track(const leg_params *leg, const leg_state *state, int32_t *signal, const int32_t *end,
-                  int32_t *weights) {
+/* Moves a channel's weights, and gives the part of each move that applies to this block. */
+static void track(const leg_params *leg, const leg_state *state, const channel_work *work,
+                  int32_t *weights, int32_t *applied) {
+    int32_t errors[MAX_TRACKED], moves[MAX_TRACKED];
+    bd_clean_correlate(work, state->probes[0], errors);
     for (int32_t k = 0; k < leg->tracked; k++) {
-        int32_t error = limit(correlate(signal, end, state->probes[k]), MAX_ERROR);
-        int32_t step = bd_clean_divide(error * 64, state->history.memory[k] + leg->least_memory[k]);
-        step = limit(weights[k] + step, MAX_WEIGHT) - weights[k];
-        weights[k] += step;
-        step = (step * state->share_q8[k] + 128) >> 8;
-        if (step) {
-            correct(signal, end, state->shapes[0] + k, step);
+        int32_t error = limit(errors[k], MAX_ERROR) * 64;
+        for (int32_t j = 0; j < k; j++) {
+            error -= moves[j] * state->overlaps[k][j];
         }
+        int32_t move = bd_clean_divide(error, state->history.memory[k] + leg->least_memory[k]);
+        moves[k] = limit(weights[k] + limit(move, MAX_MOVE), MAX_WEIGHT) - weights[k];
+        weights[k] += moves[k];
+        applied[k] = (moves[k] * state->share_q8[k] + 128) >> 8;
     }
-}
-
-BD_STAGE void store(const int32_t *signal, const int32_t *end, int16_t *output, int32_t channels) {
-    do {
-        *output = (int16_t)to_int16(*signal++ >> Q);
-        output += channels;
-    } while (signal != end);
-}
-
-BD_STAGE int32_t estimate(const int16_t *frame, const int16_t *end, const int16_t *pairs) {
-    int32_t sum = 0;
-    do {
-        sum += *frame++ * *pairs;
-        pairs += 2;
-    } while (frame != end);
-    return sum;
-}
-
-BD_STAGE void take_source(int16_t *frame, const int16_t *end, const int16_t *pairs, int32_t size) {
-    do {
-        *frame = (int16_t)to_int16(*frame - ((pairs[1] * size + (1 << 14)) >> 15));
-        pairs += 2;
-    } while (++frame != end);
 }
 
 static void project(const clean_params *p, const leg_params *leg, leg_state *state, int32_t index,
                     int16_t *frame) {
-    const source_params *source = source_of(leg, p->channels, index);
-    int32_t *past = state->history.past[index];
-    for (int32_t at = 0; at < p->frames; at++, frame += p->channels) {
-        int32_t now = estimate(frame, frame + p->channels, source->pairs) >> 13;
-        now = to_int16(now - source->centre);
-        int32_t sum = source->taps[0] * now, newer = now;
-        for (int i = 0; i < TAPS - 1; i++) {
-            int32_t older = at || state->history.projecting ? past[i] : now;
-            sum += source->taps[i + 1] * older;
-            past[i] = newer;
-            newer = older;
-        }
-        if (at >= state->first && at < state->end) {
-            take_source(frame, frame + p->channels, source->pairs, to_int16(sum >> 13));
-        }
+    const source_params *source = source_of(p, leg, index);
+    int32_t line[TAPS - 1 + MAX_FRAMES], taps[TAPS], *past = state->history.past[index];
+    for (int32_t at = 0; at < p->frames; at++) {
+        int32_t sum = bd_clean_estimate(frame + at * p->channels, source->weights, p->channels);
+        line[TAPS - 1 + at] = to_int16((sum >> 13) - source->centre);
+    }
+    for (int i = 0; i < TAPS; i++) {
+        taps[i] = source->taps[TAPS - 1 - i];
+    }
+    for (int i = 0; i < TAPS - 1; i++) {
+        line[i] = state->history.projecting ? past[i] : line[TAPS - 1];
+    }
+    for (int32_t at = state->first; at < state->end; at++) {
+        const int32_t *s = line + at;
+        int32_t sum = s[0] * taps[0] + s[1] * taps[1] + s[2] * taps[2] + s[3] * taps[3] +
+                      s[4] * taps[4] + s[5] * taps[5] + s[6] * taps[6] + s[7] * taps[7];
+        bd_clean_take(frame + at * p->channels, source->weights + p->channels, p->channels,
+                      to_int16(sum >> 13));
+    }
+    for (int i = 0; i < TAPS - 1; i++) {
+        ((volatile int32_t *)past)[i] = line[p->frames + i];
     }
 }
 
-/* The sum of a channel's squared steps, each saturated, so that it stays under 2^30. */
-BD_STAGE int32_t roughness(const int16_t *sample, const int16_t *last, int32_t channels) {
-    int32_t sum = 0, before = *sample;
-    do {
-        sample += channels;
-        uint32_t step = (uint32_t)(*sample - before), square = step * step;
-        before = *sample;
-        sum += square >> 24 ? MAX_STEP * MAX_STEP : (int32_t)square;
-    } while (sample != last);
-    return sum;
+/* Over the steps from even frames to odd ones. Each square saturates, so the sum stays in range. */
+BD_STAGE int32_t roughness(const int16_t *even, const int16_t *odd, int32_t stride, int32_t at) {
+    uint32_t sum = 0;
+    for (; at >= 0; at -= stride) {
+        uint32_t step = (uint32_t)(odd[at] - even[at]), square = step * step;
+        sum += square < MAX_SQUARE ? square : MAX_SQUARE;
+    }
+    return (int32_t)sum;
 }
 
 static bool pulsing(const leg_state *state) { return state->first < state->end; }
 
-static int32_t subtract_templates(const clean_params *p, const leg_params *const *legs,
-                                  clean_state *state, const int16_t *input, int16_t *output,
-                                  bool may_track) {
-    int32_t signal[MAX_FRAMES], *const end = signal + p->frames, status = ACTIVE;
-    for (int32_t channel = 0; channel < p->channels; channel++) {
-        int32_t *weights[LEGS];
-        status |= load(p, input + channel, signal) ? 0 : SATURATED;
+BD_STAGE int32_t subtract_templates(const clean_params *p, const leg_params *const *legs,
+                                    clean_state *state, const int16_t *input, int16_t *output,
+                                    bool may_track) {
+    int32_t signal[MAX_FRAMES], status = ACTIVE;
+    const channel_work work = {signal, signal + p->frames, 2 * p->channels, p->linear};
+    const int32_t each_channel = p->banks * SHAPES, each_leg = p->channels * each_channel;
+    int32_t *weights = state->weights;
+    for (int32_t channel = 0; channel < p->channels; channel++, weights += each_channel) {
+        status |= bd_clean_load(&work, input + channel);
         for (int i = 0; i < LEGS; i++) {
-            weights[i] = state->weights + (i * p->channels + channel) * SHAPES;
-            if (state->legs[i].live) {
-                subtract(signal, end, state->legs[i].shapes[0], weights[i]);
+            for (int32_t bank = 0; state->legs[i].live && bank < p->banks; bank++) {
+                bd_clean_subtract(&work, state->legs[i].shapes[bank * p->frames],
+                                  weights + i * each_leg + bank * SHAPES);
             }
         }
-        for (int i = 0; i < LEGS; i++) {
-            if (may_track && pulsing(state->legs + i)) {
-                track(legs[i], state->legs + i, signal, end, weights[i]);
+        /* The last leg's correction is made in storing, which saves a pass. */
+        const int32_t *shapes = state->legs[0].shapes[0];
+        int32_t applied[SHAPES];
+        bd_clear(applied, sizeof applied);
+        for (int i = 0; may_track && i < LEGS; i++) {
+            if (legs[i]->tracked && pulsing(state->legs + i)) {
+                if (i && pulsing(state->legs)) {
+                    bd_clean_subtract(&work, shapes, applied);
+                    bd_clear(applied, sizeof applied);
+                }
+                track(legs[i], state->legs + i, &work, weights + i * each_leg, applied);
+                shapes = state->legs[i].shapes[0];
             }
         }
-        store(signal, end, output + channel, p->channels);
+        bd_clean_store(&work, shapes, applied, output + channel);
     }
     return status;
 }
@@ -217,8 +181,11 @@ static void restore_weights(const clean_params *p, const leg_params *const *legs
     int32_t *weight = state->weights;
     for (int i = 0; i < LEGS; i++) {
         bd_clear(state->legs[i].history.memory, sizeof state->legs[i].history.memory);
-        for (int32_t at = 0; at < p->channels * SHAPES; at++) {
-            *weight++ = limit(weights_of(legs[i])[at], MAX_WEIGHT);
+        const int16_t *fitted = weights_of(p, legs[i]);
+        for (int32_t set = 0; set < p->channels * p->banks; set++) {
+            for (int k = 0; k < SHAPES; k++) {
+                *weight++ = limit(*fitted++, set & (p->banks - 1) ? MAX_SECOND_WEIGHT : MAX_WEIGHT);
+            }
         }
     }
 }
@@ -230,8 +197,8 @@ static void copy(const volatile int16_t *input, int16_t *output, int32_t samples
     }
 }
 
-static int32_t finish(const clean_params *p, const leg_params *const *legs, clean_state *state,
-                      int16_t *output) {
+BD_STAGE int32_t finish(const clean_params *p, const leg_params *const *legs, clean_state *state,
+                        int16_t *output) {
     bool pulses_came = false;
     for (int i = 0; i < LEGS; i++) {
         leg_state *leg = state->legs + i;
@@ -241,9 +208,10 @@ static int32_t finish(const clean_params *p, const leg_params *const *legs, clea
         leg->history.projecting = pulsing(leg);
         pulses_came |= pulsing(leg);
     }
-    const int16_t *last = output + (p->frames - 1) * p->channels;
+    const int32_t stride = 2 * p->channels, last = (p->frames / 2 - 1) * stride;
     for (int32_t channel = 0; pulses_came && channel < p->channels; channel++) {
-        if (roughness(output + channel, last + channel, p->channels) > limits_of(p)[channel]) {
+        const int16_t *even = output + channel;
+        if (roughness(even, even + p->channels, stride, last) > limits_of(p)[channel]) {
             return RESIDUAL;
         }
     }
@@ -258,7 +226,7 @@ void bd_clean_step(const int32_t *params, void *memory, const int16_t *input, vo
     clean_state *state = memory;
     const leg_params *legs[LEGS];
     legs[0] = (const leg_params *)(limits_of(p) + p->channels);
-    legs[1] = (const leg_params *)source_of(legs[0], p->channels, legs[0]->rank);
+    legs[1] = (const leg_params *)source_of(p, legs[0], legs[0]->rank);
 
     for (int i = 0; flags & BD_RESUME && i < LEGS; i++) {
         bd_clear(&state->legs[i].history, sizeof(leg_history));

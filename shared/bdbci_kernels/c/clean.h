@@ -4,7 +4,7 @@
  * timed from the first frame's sample. Output: int16 [frames][channels], padded to a whole word,
  * then the status. Each leg has parameters and state of its own, and goes through these steps.
  *
- * 1. Shapes. All channels share SHAPES waveforms of the artifact. A shape is a table's value, by
+ * 1. Shapes. All channels share `banks` sets of SHAPES waveforms. A shape is a table's value, by
  *    linear interpolation, at the age of each pulse within `span_us`; plus a mix of TAILS leaky
  *    averages of the pulse rate, with time constants of 2 to 128 frames, for the slow recovery.
  * 2. Template subtraction. Each channel loses its own weighted sum of the shapes.
@@ -17,16 +17,17 @@
  *    of 1 this is pre-whitening and null projection; other taps remove only the excess power.
  *
  * Status. ACTIVE: the block was worked on; otherwise it is a copy. SATURATED: an input passed
- * `linear` in an active block, within the last `recovery` blocks. RESIDUAL: pulses came, and a
- * channel's squared steps added up to more than its limit; or a train is not one that was fitted.
+ * `linear` in an active block, within the last `recovery` blocks. RESIDUAL: pulses came, and the
+ * squares of every other step of a channel passed its limit; or a train is not one that was fitted.
  * After either of the two, the weights return to their fitted values.
  *
- * Formats and headroom. Shapes saturate at 2^13, weights at 2^14 and tails at 2^15. Step 2 is in
- * Q12, and stays under 13 x 2^27. Step 3 multiplies that, in counts, by at most 62, over at most 64
- * frames. The sizes of a mix (Q11), an estimator (Q13) and the taps (Q13) each add up to under
- * 2^16, and what they multiply is saturated to 16 bits; patterns are Q15. `sizes` checks every
- * bound, so nothing wraps for any input. The output is rounded to nearest and saturated; quotients
- * round towards zero, and the other shifts down.
+ * Formats and headroom. Shapes saturate at 2^13 and tails at 2^15; weights at 2^14, or 2^11 in the
+ * second bank. Step 2 is in Q12, and stays under 14.5 x 2^27. Step 3 multiplies that, in counts, by
+ * at most 62, over at most 64 frames; it moves a weight by at most 2^10 a block. The sizes of a mix
+ * (Q11), an estimator (Q13) and the taps (Q13) each add up to under 2^16, and what they multiply is
+ * saturated to 16 bits; patterns are Q15. `sizes` checks every bound, so nothing wraps for any
+ * input. The output is rounded to nearest and saturated; quotients round towards zero, and the
+ * other shifts down.
  *
  * BD_RESUME clears the tails and the memory, and keeps the weights. BD_SPOILT stops the tracking.
  */
@@ -35,7 +36,7 @@
 
 #include "kernel.h"
 
-enum { MAX_CHANNELS = 64, MAX_FRAMES = 64, TRAINS = 4, LEGS = 2 };
+enum { MAX_CHANNELS = 64, MAX_FRAMES = 64, TRAINS = 4, LEGS = 2, MAX_BANKS = 2 };
 enum { SHAPES = 6, STEPS = 128, TAILS = 7, MAX_TRACKED = 4, MAX_RANK = 4, TAPS = 8 };
 enum { ACTIVE = 1, SATURATED = 2, RESIDUAL = 4 };
 enum { LEAD_US = 1000, LEAST_PERIOD_US = 1000, MAX_PERIOD_US = 1000000 };
@@ -47,21 +48,26 @@ typedef struct {
     int32_t step_rate;  /* (age_us step_rate) >> 20 is an index of the table */
     int32_t frame_rate; /* (age_us frame_rate) >> 24 is an age in frames */
     int32_t linear, recovery, keep_q8;
+    int32_t banks; /* times `frames`, at most MAX_FRAMES */
 } clean_params;
 
-/* Followed by int16 weights[channels][SHAPES], and by `rank` sources. */
+typedef struct {
+    int16_t mix[SHAPES * TAILS];
+    int16_t table[STEPS + 1][SHAPES];
+} bank_params;
+
+/* Followed by int16 weights[channels][banks][SHAPES], and by `rank` sources. */
 typedef struct {
     int32_t period_us; /* of the trains that it was fitted to; 0 for a leg that was not */
     int32_t tracked, rank, tail_gain;
     int32_t slope_shift[MAX_TRACKED], least_memory[MAX_TRACKED];
-    int16_t mix[SHAPES][TAILS];
-    int16_t table[STEPS + 1][SHAPES];
+    bank_params banks[];
 } leg_params;
 
 typedef struct {
     int16_t taps[TAPS];
     int32_t centre;
-    int16_t pairs[]; /* the estimator's weight and the pattern, for each channel */
+    int16_t weights[]; /* the estimator's for each channel, and then the pattern's */
 } source_params;
 
 typedef struct {
@@ -77,14 +83,15 @@ typedef struct {
     int32_t first, end; /* the frames that pulses reach */
     int32_t live;       /* whether the shapes may be other than zero */
     int32_t share_q8[MAX_TRACKED];
-    int32_t shapes[MAX_FRAMES][SHAPES];
-    int32_t probes[MAX_TRACKED][MAX_FRAMES];
+    int32_t overlaps[MAX_TRACKED][MAX_TRACKED]; /* of each probe with the shapes up to its own */
+    int32_t shapes[MAX_FRAMES][SHAPES];         /* one bank's frames after the other's */
+    int32_t probes[MAX_FRAMES][MAX_TRACKED];
 } leg_state;
 
 typedef struct {
     int32_t recovering, loaded;
     leg_state legs[LEGS];
-    int32_t weights[]; /* [leg][channel][SHAPES] */
+    int32_t weights[]; /* [leg][channel][bank][SHAPES] */
 } clean_state;
 
 static inline int32_t limit(int32_t value, int32_t most) {

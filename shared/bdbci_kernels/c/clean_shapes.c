@@ -49,10 +49,14 @@ static void add_pulses(const clean_params *p, const leg_params *leg, leg_state *
         int32_t frame = first, age;
         for (; frame < p->frames && (age = age_us + frame_us(p, frame)) < p->span_us; frame++) {
             int32_t place = age * p->step_rate >> 12;
-            add_row(state->shapes[frame], leg->table[place >> 8], place & 255);
+            add_row(state->shapes[frame], leg->banks[0].table[place >> 8], place & 255);
+            if (p->banks > 1) {
+                add_row(state->shapes[p->frames + frame], leg->banks[1].table[place >> 8],
+                        place & 255);
+            }
             int32_t off = ((age - LEAD_US) * p->frame_rate >> 12) - ONE_PULSE;
             if (off > -ONE_PULSE && off < ONE_PULSE) {
-                state->probes[0][frame] += ONE_PULSE - (off < 0 ? -off : off);
+                state->probes[frame][0] += ONE_PULSE - (off < 0 ? -off : off);
             }
         }
         state->first = first < state->first ? first : state->first;
@@ -63,8 +67,11 @@ static void add_pulses(const clean_params *p, const leg_params *leg, leg_state *
 static void wake(const clean_params *p, leg_state *state) {
     if (!state->live) {
         state->live = 1;
-        bd_clear(state->shapes, (size_t)p->frames * sizeof state->shapes[0]);
-        bd_clear(state->probes[0], (size_t)p->frames * sizeof(int32_t));
+        for (int32_t frame = 0; frame < p->frames * p->banks; frame++) {
+            volatile int32_t *shape = state->shapes[frame]; /* or the compiler would call memset */
+            shape[0] = 0, shape[1] = 0, shape[2] = 0, shape[3] = 0, shape[4] = 0, shape[5] = 0;
+            state->probes[frame][0] = 0;
+        }
     }
 }
 
@@ -92,22 +99,28 @@ static int32_t add_train(const clean_params *p, const leg_params *const *legs, c
     return 0;
 }
 
+BD_STAGE void mix_tails(int32_t *shape, const int32_t *m, const int32_t *tails) {
+    for (const int32_t *end = shape + SHAPES; shape != end; m += TAILS, shape++) {
+        int32_t sum = m[0] * tails[0] + m[1] * tails[1] + m[2] * tails[2] + m[3] * tails[3] +
+                      m[4] * tails[4] + m[5] * tails[5] + m[6] * tails[6];
+        *shape = limit(*shape + (sum >> 11), MAX_SHAPE);
+    }
+}
+
 BD_STAGE void add_tails(const clean_params *p, const leg_params *leg, leg_state *state) {
-    int32_t mix[SHAPES][TAILS], tails[TAILS], *const fine = state->history.tails;
-    for (int k = 0; k < SHAPES; k++) {
-        for (int j = 0; j < TAILS; j++) {
-            mix[k][j] = leg->mix[k][j];
+    int32_t mix[MAX_BANKS][SHAPES * TAILS], tails[TAILS], *const fine = state->history.tails;
+    for (int32_t bank = 0; bank < p->banks; bank++) {
+        for (int i = 0; i < SHAPES * TAILS; i++) {
+            mix[bank][i] = leg->banks[bank].mix[i];
         }
     }
     for (int32_t frame = 0; frame < p->frames; frame++) {
-        int32_t rate = limit(limit(state->probes[0][frame], MAX_RATE) * leg->tail_gain, MAX_TAIL);
+        int32_t rate = limit(limit(state->probes[frame][0], MAX_RATE) * leg->tail_gain, MAX_TAIL);
 #define LEAK(j) tails[j] = (fine[j] += (rate - fine[j]) >> (j + 1)) >> 8
         LEAK(0), LEAK(1), LEAK(2), LEAK(3), LEAK(4), LEAK(5), LEAK(6);
-        int32_t *shape = state->shapes[frame];
-        for (const int32_t *m = mix[0], *end = shape + SHAPES; shape != end; m += TAILS, shape++) {
-            int32_t sum = m[0] * tails[0] + m[1] * tails[1] + m[2] * tails[2] + m[3] * tails[3] +
-                          m[4] * tails[4] + m[5] * tails[5] + m[6] * tails[6];
-            *shape = limit(*shape + (sum >> 11), MAX_SHAPE);
+        mix_tails(state->shapes[frame], mix[0], tails);
+        if (p->banks > 1) {
+            mix_tails(state->shapes[p->frames + frame], mix[1], tails);
         }
     }
 }
@@ -136,23 +149,40 @@ int32_t bd_clean_shapes(const clean_params *p, const leg_params *const *legs, cl
     return status;
 }
 
+/* A probe is the difference of a shape's coarse slope. Its product with a signal is that of their
+ * two slopes, so offsets and slow waves drop out exactly. */
+BD_STAGE void make_probe(const int32_t *shape, int32_t *probe, int32_t frames, int32_t shift) {
+    int32_t before = 0;
+    for (; --frames; shape += SHAPES, probe += MAX_TRACKED) {
+        int32_t coarse = limit((((shape[SHAPES] - shape[0]) >> (shift - 1)) + 1) >> 1, MAX_SLOPE);
+        *probe = before - coarse;
+        before = coarse;
+    }
+    *probe = before;
+}
+
+BD_STAGE int32_t overlap(const int32_t *shape, const int32_t *probe, const int32_t *end) {
+    int32_t sum = 0;
+    for (; probe != end; shape += SHAPES, probe += MAX_TRACKED) {
+        sum += *shape * *probe;
+    }
+    return sum >> 6;
+}
+
 void bd_clean_probes(const clean_params *p, const leg_params *leg, leg_state *state, bool tracking) {
     for (int32_t k = 0; k < leg->tracked; k++) {
-        /* A probe is the difference of a shape's coarse slope. Its product with a signal is that of
-         * their two slopes, so offsets and slow waves drop out exactly. */
-        int32_t energy = 0, before = 0, *probe = state->probes[k];
-        const int32_t shift = leg->slope_shift[k];
-        for (int32_t frame = 1; tracking && frame < p->frames; frame++) {
-            int32_t slope = state->shapes[frame][k] - state->shapes[frame - 1][k];
-            int32_t coarse = limit(((slope >> (shift - 1)) + 1) >> 1, MAX_SLOPE);
-            energy += coarse * slope;
-            *probe++ = before - coarse;
-            before = coarse;
+        int32_t *memory = state->history.memory + k, *probe = state->probes[0] + k;
+        *memory = *memory * p->keep_q8 >> 8;
+        if (!tracking) {
+            continue;
         }
-        *probe = before;
-        energy >>= 6;
-        int32_t *memory = state->history.memory + k;
-        *memory = (*memory * p->keep_q8 >> 8) + energy;
+        make_probe(state->shapes[0] + k, probe, p->frames, leg->slope_shift[k]);
+        for (int32_t j = 0; j <= k; j++) {
+            state->overlaps[k][j] =
+                overlap(state->shapes[0] + j, probe, probe + p->frames * MAX_TRACKED);
+        }
+        int32_t energy = state->overlaps[k][k];
+        *memory += energy;
         state->share_q8[k] = bd_clean_divide(energy << 8, *memory + leg->least_memory[k]);
     }
 }

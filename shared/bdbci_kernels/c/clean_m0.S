@@ -1,0 +1,196 @@
+/* The loops of clean_loops.h for ARMv6-M, with the same bits. Only r0-r7 can multiply, so weights
+ * and sums wait in r8-r11, which the compiler would not do. */
+    .syntax unified
+    .thumb
+    .text
+
+.macro FUNCTION name
+    .global \name
+    .type \name, %function
+    .thumb_func
+\name:
+    push {r4-r7, lr}
+.endm
+
+/* Takes r0 from `work` to its signal, and puts the signal's end in r12. Spoils r4 and r5. */
+.macro OPEN_SIGNAL
+    ldm r0!, {r4, r5}
+    movs r0, r4
+    mov r12, r5
+.endm
+
+.macro SAVE_HIGH
+    mov r4, r8
+    mov r5, r9
+    mov r6, r10
+    mov r7, r11
+    push {r4-r7}
+.endm
+
+.macro RESTORE_HIGH_AND_RETURN
+    pop {r4-r7}
+    mov r8, r4
+    mov r9, r5
+    mov r10, r6
+    mov r11, r7
+    pop {r4-r7, pc}
+.endm
+
+/* r4 += shape x weight. Spoils r5. */
+.macro ADD_PRODUCT shape, weight
+    mov r5, \weight
+    muls \shape, r5
+    adds r4, \shape
+.endm
+
+/* Saturates `value` to 16 bits out of line, and goes back. */
+.macro SATURATE value, scratch, back
+    asrs \value, #31
+    movs \scratch, #1
+    lsls \scratch, #15
+    subs \scratch, #1
+    eors \value, \scratch
+    b \back
+.endm
+
+/* r0 signal, r1 input, r2 its offset, r3 a frame in bytes, r4 linear, r5 twice that, lr status. */
+FUNCTION bd_clean_load
+    ldr r3, [r0, #8]
+    ldr r6, [r0, #12]
+    OPEN_SIGNAL
+    movs r4, r6
+    lsls r5, r4, #1
+    movs r2, #0
+    mov lr, r2
+1:  ldrsh r6, [r1, r2]
+    adds r2, r3
+    adds r7, r6, r4
+    cmp r7, r5
+    bhi 3f
+2:  lsls r6, #1
+    adds r6, #1
+    lsls r6, #11
+    stm r0!, {r6}
+    cmp r0, r12
+    bne 1b
+    mov r0, lr
+    pop {r4-r7, pc}
+3:  movs r7, #2                 @ SATURATED
+    mov lr, r7
+    b 2b
+
+/* r0 signal, r1 shapes; the weights are in r2, r3 and r8-r11. */
+FUNCTION bd_clean_subtract
+    SAVE_HIGH
+    OPEN_SIGNAL
+    ldm r2, {r2-r7}
+    mov r8, r4
+    mov r9, r5
+    mov r10, r6
+    mov r11, r7
+1:  ldm r1!, {r4-r7}
+    muls r4, r2
+    muls r5, r3
+    adds r4, r5
+    ADD_PRODUCT r6, r8
+    ADD_PRODUCT r7, r9
+    ldm r1!, {r6, r7}
+    ADD_PRODUCT r6, r10
+    ADD_PRODUCT r7, r11
+    ldr r5, [r0]
+    subs r5, r4
+    stm r0!, {r5}
+    cmp r0, r12
+    bne 1b
+    RESTORE_HIGH_AND_RETURN
+
+/* r0 signal, r1 probes, r2 where the sums go, r3 a sample, r8-r11 the sums. */
+FUNCTION bd_clean_correlate
+    SAVE_HIGH
+    OPEN_SIGNAL
+    movs r3, #0
+    .irp sum, r8, r9, r10, r11
+    mov \sum, r3
+    .endr
+1:  ldm r0!, {r3}
+    asrs r3, #12
+    ldm r1!, {r4-r7}
+    .irp probe, r4, r5, r6, r7
+    muls \probe, r3
+    .endr
+    add r8, r4
+    add r9, r5
+    add r10, r6
+    add r11, r7
+    cmp r0, r12
+    bne 1b
+    .irp sum, r8, r9, r10, r11
+    mov r3, \sum
+    stm r2!, {r3}
+    .endr
+    RESTORE_HIGH_AND_RETURN
+
+/* r0 signal, r1 shapes, r3 output, lr a frame in bytes; the weights are in r2 and r8-r10. */
+FUNCTION bd_clean_store
+    SAVE_HIGH
+    ldr r4, [r0, #8]
+    mov lr, r4
+    OPEN_SIGNAL
+    ldm r2, {r2, r4-r6}
+    mov r8, r4
+    mov r9, r5
+    mov r10, r6
+1:  ldm r1!, {r4, r6, r7}
+    muls r4, r2
+    ADD_PRODUCT r6, r8
+    ADD_PRODUCT r7, r9
+    ldr r6, [r1]
+    adds r1, #12
+    ADD_PRODUCT r6, r10
+    ldm r0!, {r5}
+    subs r5, r4
+    asrs r5, #12
+    sxth r4, r5
+    cmp r4, r5
+    bne 3f
+2:  strh r5, [r3]
+    add r3, lr
+    cmp r0, r12
+    bne 1b
+    RESTORE_HIGH_AND_RETURN
+3:  SATURATE r5, r4, 2b
+
+/* r0 frame, r1 estimator, r2 the offset in both, r3 the sum. */
+FUNCTION bd_clean_estimate
+    movs r3, #0
+    lsls r2, #1
+    subs r2, #2
+1:  ldrsh r4, [r0, r2]
+    ldrsh r5, [r1, r2]
+    muls r4, r5
+    adds r3, r4
+    subs r2, #2
+    bpl 1b
+    movs r0, r3
+    pop {r4-r7, pc}
+
+/* r0 frame, r1 pattern, r2 the offset in both, r3 size, r6 a half. */
+FUNCTION bd_clean_take
+    movs r6, #1
+    lsls r6, #14
+    lsls r2, #1
+    subs r2, #2
+1:  ldrsh r4, [r1, r2]
+    muls r4, r3
+    adds r4, r6
+    asrs r4, #15
+    ldrsh r5, [r0, r2]
+    subs r5, r4
+    sxth r4, r5
+    cmp r4, r5
+    bne 3f
+2:  strh r5, [r0, r2]
+    subs r2, #2
+    bpl 1b
+    pop {r4-r7, pc}
+3:  SATURATE r5, r4, 2b
