@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import json
 import sys
 from collections.abc import Sequence
@@ -31,23 +32,30 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Gives 0 for success and 1 for a refusal; wrong usage exits with 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Labels outlive an ASCII terminal.
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser(chosen=words[0] if words else None).parse_args(words)
     try:
         outcome: Outcome = args.run(args)
     except (BdbciError, OSError) as error:
+        _warn(getattr(args, "reading_warnings", ()))  # A wrong unit is often the real cause.
         print(f"bdbci {args.command}: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"bdbci {args.command}: interrupted", file=sys.stderr)
         return 1
-    for warning in outcome.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    _warn(outcome.warnings)
     if args.json:
         print(json.dumps({**outcome.data, "warnings": list(outcome.warnings)}, allow_nan=False))
     elif outcome.text:
         print(outcome.text)
     return 0
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
