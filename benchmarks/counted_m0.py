@@ -1,7 +1,8 @@
 """The firmware's Cortex-M0 build on the cycle model, in place of QEMU."""
 
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import unicorn
 from unicorn import arm_const
@@ -13,23 +14,41 @@ from benchmarks.cycle_model import Core
 
 _SYS_OPEN, _SYS_WRITE, _SYS_READ = 0x01, 0x05, 0x06
 _BREAKPOINT = 7
+CYCLES_PER_US = 48
 
 
 class CountedM0:
     """A Processor for VirtualDevice. The bytes of a bench call move for free, as if by DMA."""
 
-    def __init__(self, bench: Bench, extra_files: Mapping[str, bytes] | None = None) -> None:
+    def __init__(self, bench: Bench) -> None:
         interpreter, files = m0.build()
         self.core = Core(interpreter)
-        self._port = m0.Port(bench, {**files, **(extra_files or {})}, m0.HEAP_BYTES)
+        self._port = m0.Port(bench, files, m0.HEAP_BYTES)
+        self.longest_turn_us = 0  # from one sleep to the next, while timed
+        self._bench = bench
+        self._timed_us: int | None = None
         self._request = self._reply = b""
         stack, self._resume_at = struct.unpack("<II", self.core.cpu.mem_read(0, 8))
         self.core.cpu.reg_write(arm_const.UC_ARM_REG_SP, stack)
         self.core.cpu.hook_add(unicorn.UC_HOOK_INTR, self._semihost)
 
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Count cycles from zero, and let the bench's time pass as the processor works."""
+        self.core.start_counting()
+        self._timed_us = 0
+        yield
+        self._timed_us = None
+        self.core.stop_counting()
+
     def run(self) -> int:
+        began_us = self._bench.now_us
         while True:
             self.core.cpu.emu_start(self._resume_at | 1, 0)
+            if self._timed_us is not None:
+                before_us, self._timed_us = self._timed_us, self.core.cycles() // CYCLES_PER_US
+                self._bench.pass_time(self._bench.now_us + self._timed_us - before_us, False)
+                self.longest_turn_us = max(self.longest_turn_us, self._bench.now_us - began_us)
             call, argument, _ = m0.REQUEST.unpack_from(self._request)
             data, self._request = self._request[m0.REQUEST.size :], b""
             if call == calls.SLEEP:

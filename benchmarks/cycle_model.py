@@ -4,7 +4,6 @@ An instruction takes 1 cycle, a multiply included; a load or a store 2; a multip
 and any taken branch 1 more. A real RP2040 running from flash will take longer.
 """
 
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -49,23 +48,26 @@ class Core:
                 self.cpu.mem_write(segment["p_paddr"], segment.data())
             symbols = list(parsed.get_section_by_name(".symtab").iter_symbols())
         self.symbols: dict[str, int] = {symbol.name: symbol["st_value"] for symbol in symbols}
-        self._runs: Counter[tuple[int, int]] = Counter()
-        self._taken = self._next_address = 0
+        self._hook: int | None = None
+        self._costs: dict[tuple[int, int], int] = {}
+        self._cycles = self._next_address = 0
         self._free = RAM_START
 
     def start_counting(self) -> None:
         """Counting is slow, so it is off until now. Called again, it starts from zero."""
-        if not self._runs:
-            self.cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._count)
+        if self._hook is None:
+            self._hook = self.cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._count)
             self.cpu.ctl_flush_tb()
-        self._runs = Counter({(0, 0): 0})
-        self._taken = 0
+        self._costs.clear()
+        self._cycles = 0
+
+    def stop_counting(self) -> None:
+        self.cpu.hook_del(self._hook)
+        self.cpu.ctl_flush_tb()
+        self._hook = None
 
     def cycles(self) -> int:
-        return self._taken + sum(
-            times * straight_cycles(bytes(self.cpu.mem_read(address, size)))
-            for (address, size), times in self._runs.items()
-        )
+        return self._cycles
 
     def place(self, data: bytes) -> int:
         """Copy bytes to free RAM, and give their address."""
@@ -88,6 +90,9 @@ class Core:
         return int(self.cpu.reg_read(arm_const.UC_ARM_REG_R0))
 
     def _count(self, _cpu: object, address: int, size: int, _data: object) -> None:
-        self._runs[address, size] += 1
-        self._taken += address != self._next_address
+        cost = self._costs.get((address, size))
+        if cost is None:
+            code = bytes(self.cpu.mem_read(address, size))
+            cost = self._costs[address, size] = straight_cycles(code)
+        self._cycles += cost + (address != self._next_address)
         self._next_address = address + size

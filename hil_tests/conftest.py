@@ -58,3 +58,9 @@ def client(idle_port):
     with connect(idle_port) as connected:
         yield connected
         assert connected.status().fault is None
+
+
+def pytest_collection_modifyitems(config, items):
+    """Nothing may pass current through whatever an attached board is wired to."""
+    if config.getoption("port"):
+        items[:] = [item for item in items if item.path.name != "test_hil_walking.py"]

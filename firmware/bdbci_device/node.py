@@ -187,6 +187,7 @@ class Node:
 
     def _serve_link_alone(self) -> int:
         """A part that raises at every poll must not keep the operator from reading the fault."""
+        self.board.exo_link.receive(self.link.telemetry)  # Unread, a packet would forbid sleep.
         if self.latched.unsaved and not self.loop.in_train():
             self.latched.save()
         length, self._request_bytes = self._request_bytes or self.link.receive(), 0
