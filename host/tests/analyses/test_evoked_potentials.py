@@ -78,14 +78,15 @@ def test_dates_at_different_rates_are_compared(rng, recording_of):
 
 
 @pytest.mark.parametrize("size", [0.0, 1.0])
-def test_a_noisier_shorter_session_is_not_taken_for_growth(size, rng):
+@pytest.mark.parametrize(("first", "last"), [((80, 1), (40, 2)), ((40, 2), (80, 1))])
+def test_a_change_in_noise_and_trials_is_not_taken_for_growth(size, first, last, rng):
     wave = size * np.sin(np.arange(21) / 2)
 
     def session(n_trials, noise):
         gain = noise * np.linspace(0.7, 1.3, n_trials)[:, None]
         return wave + gain * signal.lfilter([1], [1, -0.8], rng.standard_normal((n_trials, 21)))
 
-    p = np.array([growth_p(session(80, 1), session(40, 2), rng) for _ in range(400)])
+    p = np.array([growth_p(session(*first), session(*last), rng) for _ in range(400)])
     assert np.mean(p < 0.05) < 0.075
 
 

@@ -23,34 +23,44 @@ def amplitude(trials: Floats, rng: np.random.Generator) -> tuple[float, float, f
 
 
 def growth_p(earlier: Floats, later: Floats, rng: np.random.Generator) -> float:
-    """The permutation p that the response in `later` [trial, sample] exceeds that in `earlier`.
+    """The one-sided p that the response in `later` [trial, sample] exceeds that in `earlier`.
 
     The amplitude of an average grows with noise and with fewer trials, so it is not what is
-    compared. The response's energy is E = mean over pairs i != j of <x_i, x_j>, to which noise adds
-    nothing, and the statistic is (E_later - E_earlier) / sqrt(V_later + V_earlier) with jackknife
-    variances V. Studentising keeps the test valid when the dates differ in noise (Chung and
-    Romano 2013).
+    compared. The statistic is E_later - E_earlier, where the energy E is the mean over pairs i != j
+    of <x_i, x_j>, to which noise adds nothing. Permuting trials between dates is exact only if the
+    dates have the same noise. So p is the larger of that test's, and of one that gives both dates
+    the larger energy and flips the signs of each date's own residuals.
     """
     trials = np.vstack([earlier, later])
     is_later = (np.arange(len(trials)) >= len(earlier)).astype(float)
+    before, after = _energy(trials, np.array([1 - is_later, is_later]))
+    common = max(before, after, 0.0)
 
-    def statistic(member: Floats) -> Floats:
-        energy, variance = _energy(trials, member, len(later))
-        other_energy, other_variance = _energy(trials, 1 - member, len(earlier))
-        return divide(energy - other_energy, np.sqrt(variance + other_variance))
+    def permuted(n: int) -> Floats:
+        member = rng.permuted(np.tile(is_later, (n, 1)), axis=1)
+        return _energy(trials, member) - _energy(trials, 1 - member)
 
-    return sequential_p(
-        float(statistic(is_later[None])[0]),
-        lambda n: statistic(rng.permuted(np.tile(is_later, (n, 1)), axis=1)),
+    def flipped(n: int) -> Floats:
+        return _flipped_energy(later, common, n, rng) - _flipped_energy(earlier, common, n, rng)
+
+    return max(sequential_p(after - before, null) for null in (permuted, flipped))
+
+
+def _energy(trials: Floats, member: Floats) -> Floats:
+    """E [draw] of the trials that each row of `member` [draw, trial] marks with 1."""
+    n = member.sum(1)
+    return np.asarray(
+        (((member @ trials) ** 2).sum(1) - member @ (trials**2).sum(1)) / (n * (n - 1))
     )
 
 
-def _energy(trials: Floats, member: Floats, n: int) -> tuple[Floats, Floats]:
-    """E and V [draw] of the n trials that each row of `member` [draw, trial] marks."""
-    with_others = (member @ trials @ trials.T - (trials**2).sum(1)) * member
-    total = with_others.sum(1)
-    scatter = np.maximum((with_others**2).sum(1) - total**2 / n, 0)
-    return total / (n * (n - 1)), 4 * scatter / (n * (n - 1) * (n - 2) ** 2)
+def _flipped_energy(trials: Floats, energy: float, draws: int, rng: np.random.Generator) -> Floats:
+    """E [draw] as it would scatter, with this date's noise and waveform, about a true `energy`."""
+    n, average = len(trials), trials.mean(0)
+    response = average * np.sqrt(np.nan_to_num(divide(energy, average @ average)))
+    residuals = (trials - average) / np.sqrt(n * (n - 1))
+    noise = rng.choice([-1.0, 1.0], (draws, n)) @ residuals
+    return np.asarray(((response + noise) ** 2).sum(1) - (residuals**2).sum())
 
 
 def without_hum(x: Floats, quiet: Flags, rate_hz: float) -> Floats:
