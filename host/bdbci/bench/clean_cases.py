@@ -25,7 +25,7 @@ def random_params(random: np.random.Generator, frontend: Frontend, periods_us: l
         rank = int(random.integers(MAX_RANK + 1))
         params += to_params([period_us, random.integers(MAX_TRACKED + 1), rank])
         params += to_params(
-            [random.choice([500, 1500, 4096]), *random.integers(1, 11, MAX_TRACKED)]
+            [random.choice([0, 500, 1500, 1500, 4096]), *random.integers(1, 11, MAX_TRACKED)]
         )
         params += to_params((2 ** random.uniform(0, 20, MAX_TRACKED)).astype(int))
         for _ in range(banks):

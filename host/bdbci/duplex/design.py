@@ -95,9 +95,9 @@ def quantise(frontend: Frontend, legs: Sequence[LegDesign], limits: Floats) -> b
 
 def _leg_bytes(leg: LegDesign, frontend: Frontend) -> bytes:
     pulses_a_frame = 1e6 / frontend.rate_hz / (leg.period_us or math.inf)
-    tail_gain = int(1500 / max(1.0, pulses_a_frame))
+    tail_gain = int(1500 / max(1.0, pulses_a_frame)) if len(leg.shapes) else 0
     table, mix = np.split(leg.shapes, [STEPS + 1], axis=1)
-    mix = mix * 2**11 / (16 * tail_gain)  # A pulse a frame makes a tail of 2^12 gain / 2^8.
+    mix = mix * 2**11 / (16 * tail_gain or 1)  # A pulse a frame makes a tail of 2^12 gain / 2^8.
     sizes = [
         leg.peaks / (_PEAK_SHARE * MAX_SHAPE),
         np.abs(table).max(axis=1) / 32767,

@@ -104,7 +104,7 @@ class _Leg:
 
     def subtract(self, signals: "list[list[int]]") -> None:
         for signal, weights in zip(signals, self._weights):
-            for frame, shapes in enumerate(self._shapes):
+            for frame, shapes in enumerate(self._shapes if self._tail_gain else ()):
                 signal[frame] -= _dot(shapes, weights)
 
     def track(self, signals: "list[list[int]]", keep_q8: int, allowed: bool) -> None:
@@ -126,7 +126,7 @@ class _Leg:
             for k, row in enumerate(overlaps):
                 memory = self._memory[k] + self._least_memory[k]
                 error = _limit(_dot(coarse[k], steps), 1 << 22) * 64 - _dot(moves, row)
-                move = min(abs(error) // memory, 1 << 10) * (-1 if error < 0 else 1)
+                move = _quotient(error, memory)
                 moves.append(_limit(weights[k] + move, MAX_WEIGHTS[k]) - weights[k])
                 weights[k] += moves[k]
                 applied.append((moves[k] * (row[k] * 256 // memory) + 128) >> 8)
@@ -138,6 +138,13 @@ class _Leg:
                 frames[:] = [source.project(x, at in self.reach) for at, x in enumerate(frames)]
             else:
                 source.past = []
+
+
+def _quotient(error: int, memory: int) -> int:
+    """At most 2^10 in size, by the inverse of the memory's leading 10 bits."""
+    while memory >> 10:
+        error, memory = error >> 1, memory >> 1
+    return (_limit(error, memory << 10) * ((1 << 19) // memory) + (1 << 18)) >> 19
 
 
 def _steps(signal: "list[int]") -> "list[int]":

@@ -2,7 +2,7 @@
 #include "clean_loops.h"
 #include "lanes.h"
 
-enum { MAX_WEIGHT = 1 << 14, MAX_SECOND_WEIGHT = 1 << 11, MAX_ERROR = 1 << 22, MAX_MOVE = 1 << 10 };
+enum { MAX_WEIGHT = 1 << 14, MAX_SECOND_WEIGHT = 1 << 11, MAX_ERROR = 1 << 22 };
 enum { MAX_SQUARE = 1 << 24 };
 
 static const int32_t *limits_of(const clean_params *p) { return (const int32_t *)(p + 1); }
@@ -88,19 +88,23 @@ bool bd_clean_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
 }
 
 /* Moves a channel's weights, and gives the part of each move that applies to this block. */
-static void track(const leg_params *leg, const leg_state *state, const channel_work *work,
-                  int32_t *weights, int32_t *applied) {
+BD_STAGE void track(const leg_params *leg, const leg_state *state, const channel_work *work,
+                    int32_t *weights, int32_t *applied) {
     int32_t errors[MAX_TRACKED], moves[MAX_TRACKED];
     bd_clean_correlate(work, state->probes[0], errors);
     for (int32_t k = 0; k < leg->tracked; k++) {
+        const tracker *t = state->trackers + k;
         int32_t error = limit(errors[k], MAX_ERROR) * 64;
         for (int32_t j = 0; j < k; j++) {
-            error -= moves[j] * state->overlaps[k][j];
+            error -= moves[j] * t->overlaps[j];
         }
-        int32_t move = bd_clean_divide(error, state->history.memory[k] + leg->least_memory[k]);
-        moves[k] = limit(weights[k] + limit(move, MAX_MOVE), MAX_WEIGHT) - weights[k];
+        int32_t move = (limit(error >> t->shift, t->most) * t->inverse_q19 + (1 << 18)) >> 19;
+        moves[k] = limit(weights[k] + move, MAX_WEIGHT) - weights[k];
         weights[k] += moves[k];
-        applied[k] = (moves[k] * state->share_q8[k] + 128) >> 8;
+        applied[k] = (moves[k] * t->share_q8 + 128) >> 8;
+    }
+    for (volatile int32_t *rest = applied + leg->tracked; rest != applied + MAX_TRACKED; rest++) {
+        *rest = 0;
     }
 }
 
@@ -145,27 +149,26 @@ static bool pulsing(const leg_state *state) { return state->first < state->end; 
 BD_STAGE int32_t subtract_templates(const clean_params *p, const leg_params *const *legs,
                                     clean_state *state, const int16_t *input, int16_t *output,
                                     bool may_track) {
-    int32_t signal[MAX_FRAMES], status = ACTIVE;
+    int32_t signal[MAX_FRAMES], applied[SHAPES], status = ACTIVE;
     const channel_work work = {signal, signal + p->frames, 2 * p->channels, p->linear};
     const int32_t each_channel = p->banks * SHAPES, each_leg = p->channels * each_channel;
     int32_t *weights = state->weights;
+    bd_clear(applied, sizeof applied);
     for (int32_t channel = 0; channel < p->channels; channel++, weights += each_channel) {
         status |= bd_clean_load(&work, input + channel);
         for (int i = 0; i < LEGS; i++) {
-            for (int32_t bank = 0; state->legs[i].live && bank < p->banks; bank++) {
+            const int32_t banks = state->legs[i].live && legs[i]->tail_gain ? p->banks : 0;
+            for (int32_t bank = 0; bank < banks; bank++) {
                 bd_clean_subtract(&work, state->legs[i].shapes[bank * p->frames],
                                   weights + i * each_leg + bank * SHAPES);
             }
         }
         /* The last leg's correction is made in storing, which saves a pass. */
         const int32_t *shapes = state->legs[0].shapes[0];
-        int32_t applied[SHAPES];
-        bd_clear(applied, sizeof applied);
         for (int i = 0; may_track && i < LEGS; i++) {
             if (legs[i]->tracked && pulsing(state->legs + i)) {
-                if (i && pulsing(state->legs)) {
+                if (i && legs[0]->tracked && pulsing(state->legs)) {
                     bd_clean_subtract(&work, shapes, applied);
-                    bd_clear(applied, sizeof applied);
                 }
                 track(legs[i], state->legs + i, &work, weights + i * each_leg, applied);
                 shapes = state->legs[i].shapes[0];

@@ -26,8 +26,7 @@
  * at most 62, over at most 64 frames; it moves a weight by at most 2^10 a block. The sizes of a mix
  * (Q11), an estimator (Q13) and the taps (Q13) each add up to under 2^16, and what they multiply is
  * saturated to 16 bits; patterns are Q15. `sizes` checks every bound, so nothing wraps for any
- * input. The output is rounded to nearest and saturated; quotients round towards zero, and the
- * other shifts down.
+ * input. The output and the moves are rounded to nearest, and all else down.
  *
  * BD_RESUME clears the tails and the memory, and keeps the weights. BD_SPOILT stops the tracking.
  */
@@ -38,6 +37,7 @@
 
 enum { MAX_CHANNELS = 64, MAX_FRAMES = 64, TRAINS = 4, LEGS = 2, MAX_BANKS = 2 };
 enum { SHAPES = 6, STEPS = 128, TAILS = 7, MAX_TRACKED = 4, MAX_RANK = 4, TAPS = 8 };
+enum { MAX_SHAPE = 1 << 13 };
 enum { ACTIVE = 1, SATURATED = 2, RESIDUAL = 4 };
 enum { LEAD_US = 1000, LEAST_PERIOD_US = 1000, MAX_PERIOD_US = 1000000 };
 
@@ -59,7 +59,7 @@ typedef struct {
 /* Followed by int16 weights[channels][banks][SHAPES], and by `rank` sources. */
 typedef struct {
     int32_t period_us; /* of the trains that it was fitted to; 0 for a leg that was not */
-    int32_t tracked, rank, tail_gain;
+    int32_t tracked, rank, tail_gain; /* With no `tail_gain` there is no step 2. */
     int32_t slope_shift[MAX_TRACKED], least_memory[MAX_TRACKED];
     bank_params banks[];
 } leg_params;
@@ -77,14 +77,20 @@ typedef struct {
     int32_t past[MAX_RANK][TAPS - 1];
 } leg_history;
 
+/* How one shape's error becomes a move of its weight, with no division for each channel. */
+typedef struct {
+    int32_t shift, most, inverse_q19; /* of the memory, which `shift` cuts to 10 bits */
+    int32_t share_q8;
+    int32_t overlaps[MAX_TRACKED]; /* of its probe with the shapes up to its own */
+} tracker;
+
 typedef struct {
     leg_history history;
     /* The rest holds for one block. It is here as it would crowd the device's stack. */
     int32_t first, end; /* the frames that pulses reach */
     int32_t live;       /* whether the shapes may be other than zero */
-    int32_t share_q8[MAX_TRACKED];
-    int32_t overlaps[MAX_TRACKED][MAX_TRACKED]; /* of each probe with the shapes up to its own */
-    int32_t shapes[MAX_FRAMES][SHAPES];         /* one bank's frames after the other's */
+    tracker trackers[MAX_TRACKED];
+    int32_t shapes[MAX_FRAMES][SHAPES]; /* one bank's frames after the other's */
     int32_t probes[MAX_FRAMES][MAX_TRACKED];
 } leg_state;
 
@@ -98,14 +104,11 @@ static inline int32_t limit(int32_t value, int32_t most) {
     return value > most ? most : value < -most ? -most : value;
 }
 
-/* For a divisor above 0, and a dividend above INT32_MIN. Slow only if the quotient is large. */
-int32_t bd_clean_divide(int32_t dividend, int32_t divisor);
-
 /* Step 1 for both legs. Gives RESIDUAL or 0. */
 int32_t bd_clean_shapes(const clean_params *p, const leg_params *const *legs, clean_state *state,
                         const int16_t *trains);
 
-/* What step 3 shares between channels: the probes, the memory and the block's share of it. */
+/* What step 3 shares between channels: the probes, the memory and the trackers. */
 void bd_clean_probes(const clean_params *p, const leg_params *leg, leg_state *state, bool tracking);
 
 #endif

@@ -43,6 +43,28 @@
     adds r4, \shape
 .endm
 
+/* From r2 to r2, r3 and r8-r11. */
+.macro LOAD_WEIGHTS
+    ldm r2, {r2-r7}
+    mov r8, r4
+    mov r9, r5
+    mov r10, r6
+    mov r11, r7
+.endm
+
+/* r4 = the next six words at r1, times those weights. Spoils r5-r7. */
+.macro DOT_OF_SIX
+    ldm r1!, {r4-r7}
+    muls r4, r2
+    muls r5, r3
+    adds r4, r5
+    ADD_PRODUCT r6, r8
+    ADD_PRODUCT r7, r9
+    ldm r1!, {r6, r7}
+    ADD_PRODUCT r6, r10
+    ADD_PRODUCT r7, r11
+.endm
+
 /* Saturates `value` to 16 bits out of line, and goes back. */
 .macro SATURATE value, scratch, back
     asrs \value, #31
@@ -52,6 +74,79 @@
     eors \value, \scratch
     b \back
 .endm
+
+/* Gives `high` the value between `low` and itself, at the fraction in r3. */
+.macro INTERPOLATE low, high
+    subs \high, \low
+    muls \high, r3
+    asrs \high, #8
+    adds \high, \low
+.endm
+
+/* r0 a row, read two shapes to a word; r1 shapes, r3 the fraction, r8 the age, r9 a frame, r10 the
+ * step rate, r11 the table, r12 the end of shapes. */
+FUNCTION bd_clean_add_pulse
+    SAVE_HIGH
+    ldm r0!, {r4-r7}
+    mov r8, r4
+    mov r9, r5
+    mov r10, r6
+    mov r11, r2
+    mov r12, r7
+1:  mov r3, r8
+    add r8, r9
+    asrs r3, #8
+    mov r0, r10
+    muls r3, r0
+    lsrs r3, #12
+    lsrs r0, r3, #8
+    uxtb r3, r3
+    movs r2, #12
+    muls r0, r2
+    add r0, r11
+    .irp at, 0, 4, 8
+    ldr r4, [r0, #\at]
+    ldr r5, [r0, #\at + 12]
+    sxth r6, r4
+    sxth r2, r5
+    INTERPOLATE r6, r2
+    asrs r4, #16
+    asrs r5, #16
+    INTERPOLATE r4, r5
+    ldr r6, [r1]
+    ldr r7, [r1, #4]
+    adds r6, r2
+    adds r7, r5
+    stm r1!, {r6, r7}
+    .endr
+    cmp r1, r12
+    bne 1b
+    RESTORE_HIGH_AND_RETURN
+
+/* r0 shapes, r1 mix; the tails are in r2, r3 and r8-r12. */
+FUNCTION bd_clean_mix
+    SAVE_HIGH
+    ldr r3, [r2, #24]
+    mov r12, r3
+    LOAD_WEIGHTS
+    .rept 6
+    DOT_OF_SIX
+    ldm r1!, {r6}
+    ADD_PRODUCT r6, r12
+    asrs r4, #11
+    ldr r5, [r0]
+    adds r4, r5
+    asrs r5, r4, #13            @ 0 or -1 within the range
+    adds r5, #1
+    cmp r5, #1
+    bls 1f
+    asrs r4, #31
+    lsls r4, #1
+    adds r4, #1
+    lsls r4, #13
+1:  stm r0!, {r4}
+    .endr
+    RESTORE_HIGH_AND_RETURN
 
 /* r0 signal, r1 input, r2 its offset, r3 a frame in bytes, r4 linear, r5 twice that, lr status. */
 FUNCTION bd_clean_load
@@ -79,32 +174,24 @@ FUNCTION bd_clean_load
     mov lr, r7
     b 2b
 
-/* r0 signal, r1 shapes; the weights are in r2, r3 and r8-r11. */
+/* r0 signal, r1 shapes. With an odd number of frames it works on one more, for which both buffers
+ * have room, and which nothing reads. */
 FUNCTION bd_clean_subtract
     SAVE_HIGH
     OPEN_SIGNAL
-    ldm r2, {r2-r7}
-    mov r8, r4
-    mov r9, r5
-    mov r10, r6
-    mov r11, r7
-1:  ldm r1!, {r4-r7}
-    muls r4, r2
-    muls r5, r3
-    adds r4, r5
-    ADD_PRODUCT r6, r8
-    ADD_PRODUCT r7, r9
-    ldm r1!, {r6, r7}
-    ADD_PRODUCT r6, r10
-    ADD_PRODUCT r7, r11
+    LOAD_WEIGHTS
+1:  .rept 2
+    DOT_OF_SIX
     ldr r5, [r0]
     subs r5, r4
     stm r0!, {r5}
+    .endr
     cmp r0, r12
-    bne 1b
+    blo 1b
     RESTORE_HIGH_AND_RETURN
 
-/* r0 signal, r1 probes, r2 where the sums go, r3 a sample, r8-r11 the sums. */
+/* r0 signal, r1 probes, r2 where the sums go, r3 a sample, r8-r11 the sums. An odd number of
+ * frames is rounded up here too: the probes past the last frame are always zero. */
 FUNCTION bd_clean_correlate
     SAVE_HIGH
     OPEN_SIGNAL
@@ -112,7 +199,8 @@ FUNCTION bd_clean_correlate
     .irp sum, r8, r9, r10, r11
     mov \sum, r3
     .endr
-1:  ldm r0!, {r3}
+1:  .rept 2
+    ldm r0!, {r3}
     asrs r3, #12
     ldm r1!, {r4-r7}
     .irp probe, r4, r5, r6, r7
@@ -122,8 +210,9 @@ FUNCTION bd_clean_correlate
     add r9, r5
     add r10, r6
     add r11, r7
+    .endr
     cmp r0, r12
-    bne 1b
+    blo 1b
     .irp sum, r8, r9, r10, r11
     mov r3, \sum
     stm r2!, {r3}

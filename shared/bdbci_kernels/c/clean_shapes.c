@@ -1,16 +1,17 @@
 /* The part of the cleaning kernel that all channels share. See clean.h for the arithmetic. */
-#include "clean.h"
+#include "clean_loops.h"
 #include "lanes.h"
 
-enum { MAX_AGE_US = 1 << 29, MAX_SHAPE = 1 << 13, MAX_SLOPE = 31, ONE_PULSE = 1 << 12 };
+enum { MAX_AGE_US = 1 << 29, MAX_SLOPE = 31, MAX_MOVE = 1 << 10, ONE_PULSE = 1 << 12 };
 enum { MAX_RATE = 1 << 16, MAX_TAIL = (1 << 23) - 1, PERIOD_TOLERANCE_SHIFT = 6 };
 
 typedef struct {
     int32_t leg, first_us, period_us, pulses;
 } train;
 
-int32_t bd_clean_divide(int32_t dividend, int32_t divisor) {
-    uint32_t left = (uint32_t)(dividend < 0 ? -dividend : dividend), part = (uint32_t)divisor;
+/* For a dividend of 0 or more and a divisor above 0. The Cortex-M0 cannot divide. */
+static int32_t divide(int32_t dividend, int32_t divisor) {
+    uint32_t left = (uint32_t)dividend, part = (uint32_t)divisor;
     int32_t quotient = 0, bit = 1;
     for (; part <= left >> 1; part <<= 1) {
         bit <<= 1;
@@ -21,7 +22,7 @@ int32_t bd_clean_divide(int32_t dividend, int32_t divisor) {
             quotient |= bit;
         }
     }
-    return dividend < 0 ? -quotient : quotient;
+    return quotient;
 }
 
 /* The input is aligned to two bytes only. */
@@ -29,16 +30,25 @@ static int32_t word_at(const int16_t *halves) { return halves[1] * 65536 + (uint
 
 static int32_t frame_us(const clean_params *p, int32_t frame) { return frame * p->frame_us_q8 >> 8; }
 
-BD_STAGE void add_row(int32_t *shapes, const int16_t *row, int32_t fraction) {
-#define ADD(k) shapes[k] += row[k] + ((row[k + SHAPES] - row[k]) * fraction >> 8)
-    ADD(0), ADD(1), ADD(2), ADD(3), ADD(4), ADD(5);
+/* Until the tails are made, the first probe's room holds the pulse rate. Each pulse is shared
+ * between the two frames that follow it. */
+static void add_to_rate(const clean_params *p, leg_state *state, int32_t age_us, int32_t frame,
+                        int32_t end) {
+    for (; frame < end; frame++) {
+        int32_t off = ((age_us + frame_us(p, frame) - LEAD_US) * p->frame_rate >> 12) - ONE_PULSE;
+        if (off >= ONE_PULSE) {
+            return;
+        }
+        if (off > -ONE_PULSE) {
+            state->probes[frame][0] += ONE_PULSE - (off < 0 ? -off : off);
+        }
+    }
 }
 
-/* `age_us` is that of the oldest pulse in reach, at the first frame. Until the tails are made, the
- * first probe's room holds the pulse rate: each pulse is shared between two frames. */
-static void add_pulses(const clean_params *p, const leg_params *leg, leg_state *state,
-                       const train *t, int32_t age_us) {
-    int32_t first = 0;
+/* `age_us` is that of the oldest pulse in reach, at the first frame. */
+BD_STAGE void add_pulses(const clean_params *p, const leg_params *leg, leg_state *state,
+                         const train *t, int32_t age_us) {
+    int32_t first = 0, end = 0;
     for (int32_t left = t->pulses; left; left--, age_us -= t->period_us) {
         while (first < p->frames && age_us + frame_us(p, first) < 0) {
             first++;
@@ -46,21 +56,18 @@ static void add_pulses(const clean_params *p, const leg_params *leg, leg_state *
         if (first == p->frames) {
             return;
         }
-        int32_t frame = first, age;
-        for (; frame < p->frames && (age = age_us + frame_us(p, frame)) < p->span_us; frame++) {
-            int32_t place = age * p->step_rate >> 12;
-            add_row(state->shapes[frame], leg->banks[0].table[place >> 8], place & 255);
-            if (p->banks > 1) {
-                add_row(state->shapes[p->frames + frame], leg->banks[1].table[place >> 8],
-                        place & 255);
-            }
-            int32_t off = ((age - LEAD_US) * p->frame_rate >> 12) - ONE_PULSE;
-            if (off > -ONE_PULSE && off < ONE_PULSE) {
-                state->probes[frame][0] += ONE_PULSE - (off < 0 ? -off : off);
-            }
+        while (end < p->frames && age_us + frame_us(p, end) < p->span_us) {
+            end++;
         }
+        for (int32_t bank = 0; bank < p->banks; bank++) {
+            int32_t *shapes = state->shapes[bank * p->frames + first];
+            const pulse_work work = {age_us * 256 + first * p->frame_us_q8, p->frame_us_q8,
+                                     p->step_rate, shapes + (end - first) * SHAPES};
+            bd_clean_add_pulse(&work, shapes, leg->banks[bank].table[0]);
+        }
+        add_to_rate(p, state, age_us, first, end);
         state->first = first < state->first ? first : state->first;
-        state->end = frame > state->end ? frame : state->end;
+        state->end = end > state->end ? end : state->end;
     }
 }
 
@@ -82,7 +89,7 @@ static int32_t add_train(const clean_params *p, const leg_params *const *legs, c
     }
     int32_t age_us = LEAD_US - limit(t->first_us, MAX_AGE_US);
     if (age_us >= p->span_us) {
-        int32_t gone = bd_clean_divide(age_us - p->span_us, t->period_us) + 1;
+        int32_t gone = divide(age_us - p->span_us, t->period_us) + 1;
         t->pulses -= gone;
         age_us -= gone * t->period_us;
     }
@@ -99,14 +106,6 @@ static int32_t add_train(const clean_params *p, const leg_params *const *legs, c
     return 0;
 }
 
-BD_STAGE void mix_tails(int32_t *shape, const int32_t *m, const int32_t *tails) {
-    for (const int32_t *end = shape + SHAPES; shape != end; m += TAILS, shape++) {
-        int32_t sum = m[0] * tails[0] + m[1] * tails[1] + m[2] * tails[2] + m[3] * tails[3] +
-                      m[4] * tails[4] + m[5] * tails[5] + m[6] * tails[6];
-        *shape = limit(*shape + (sum >> 11), MAX_SHAPE);
-    }
-}
-
 BD_STAGE void add_tails(const clean_params *p, const leg_params *leg, leg_state *state) {
     int32_t mix[MAX_BANKS][SHAPES * TAILS], tails[TAILS], *const fine = state->history.tails;
     for (int32_t bank = 0; bank < p->banks; bank++) {
@@ -118,9 +117,9 @@ BD_STAGE void add_tails(const clean_params *p, const leg_params *leg, leg_state 
         int32_t rate = limit(limit(state->probes[frame][0], MAX_RATE) * leg->tail_gain, MAX_TAIL);
 #define LEAK(j) tails[j] = (fine[j] += (rate - fine[j]) >> (j + 1)) >> 8
         LEAK(0), LEAK(1), LEAK(2), LEAK(3), LEAK(4), LEAK(5), LEAK(6);
-        mix_tails(state->shapes[frame], mix[0], tails);
+        bd_clean_mix(state->shapes[frame], mix[0], tails);
         if (p->banks > 1) {
-            mix_tails(state->shapes[p->frames + frame], mix[1], tails);
+            bd_clean_mix(state->shapes[p->frames + frame], mix[1], tails);
         }
     }
 }
@@ -177,12 +176,17 @@ void bd_clean_probes(const clean_params *p, const leg_params *leg, leg_state *st
             continue;
         }
         make_probe(state->shapes[0] + k, probe, p->frames, leg->slope_shift[k]);
+        tracker *t = state->trackers + k;
         for (int32_t j = 0; j <= k; j++) {
-            state->overlaps[k][j] =
-                overlap(state->shapes[0] + j, probe, probe + p->frames * MAX_TRACKED);
+            t->overlaps[j] = overlap(state->shapes[0] + j, probe, probe + p->frames * MAX_TRACKED);
         }
-        int32_t energy = state->overlaps[k][k];
-        *memory += energy;
-        state->share_q8[k] = bd_clean_divide(energy << 8, *memory + leg->least_memory[k]);
+        *memory += t->overlaps[k];
+        int32_t divisor = *memory + leg->least_memory[k];
+        t->share_q8 = divide(t->overlaps[k] << 8, divisor);
+        for (t->shift = 0; divisor >> 10; t->shift++) {
+            divisor >>= 1;
+        }
+        t->most = divisor * MAX_MOVE;
+        t->inverse_q19 = divide(1 << 19, divisor);
     }
 }
