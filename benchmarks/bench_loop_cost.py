@@ -4,7 +4,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 from bdbci.bench.exo_machine import Step
@@ -13,8 +12,8 @@ from bdbci.bench.stim_waveform import Phase, Short
 from bdbci.bench.trial import CONDITIONS, Rig, bench_stimulation, configured_rig
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
-from bdbci_boards import m0 as m0_board
 from bdbci_boards.bundle import bundle
+from bdbci_boards.m0.build import MAIN
 from bdbci_core import protocol
 from bdbci_core.exo_messages import AT_LEG
 from benchmarks.counted_m0 import CYCLES_PER_US, CountedM0
@@ -34,7 +33,7 @@ def measure() -> Iterator[Figure]:
 
     detail = "the least in which the largest default model and its cleaner are flashed and walk"
     yield Figure("m0_heap_kb", _least_heap_kb(largest, {}), "simulation", detail, at_most=128)
-    files = bundle(Path(m0_board.__file__).with_name("main.py"))
+    files = bundle(MAIN)
     detail = "the same with the bytecode in RAM, as from files on stock MicroPython"
     yield Figure("m0_heap_unfrozen_kb", _least_heap_kb(largest, files), "simulation", detail)
 

@@ -5,6 +5,8 @@ import pytest
 from bdbci.bench import m0
 from bdbci.errors import BdbciError
 from bdbci_boards import toolchain
+from bdbci_boards.bundle import bundle
+from bdbci_boards.m0.build import MAIN
 
 
 @pytest.fixture
@@ -46,6 +48,6 @@ def test_missing_tools_are_named_with_their_packages(monkeypatch, tmp_path):
 
 
 def test_the_bundle_holds_no_host_code():
-    files = set(m0.build()[1])
+    files = set(bundle(MAIN))
     assert {"main.mpy", "bdbci_kernels.mpy", "bdbci_device/node.mpy"} <= files
     assert not {"bdbci_boards/toolchain.mpy", "bdbci_device/board.mpy"} & files

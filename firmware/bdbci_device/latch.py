@@ -4,6 +4,8 @@ The code goes at once into the board's retained word. Flash memory stalls the pr
 record follows only when the last pulse is over.
 """
 
+import struct
+
 from bdbci_core import protocol
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.stim_codes import FAULT_WATCHDOG
@@ -58,4 +60,4 @@ class Latch:
 
 
 def _checksum(page: bytearray) -> bytes:
-    return crc32(page[:_CRC_AT], 0).to_bytes(4, "little")
+    return struct.pack("<I", crc32(page[:_CRC_AT], 0))

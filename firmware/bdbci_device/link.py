@@ -9,7 +9,7 @@ from bdbci_kernels import copy, deframe, frame
 if TYPE_CHECKING:
     from bdbci_device.board import Board
 
-_CHUNK_BYTES = const(2048)
+_CHUNK_BYTES = const(1024)
 _LONGEST_REPLY_BYTES = const(1040)
 _LONGEST_TELEMETRY_BYTES = const(48)
 _COUNT_MAX = const(0x3FFFFFFF)

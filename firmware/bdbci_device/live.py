@@ -7,7 +7,7 @@ from bdbci_core import kernel_ids, protocol
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.runner import DECISION_BYTES, Runner, decoder_for
-from bdbci_core.ticks import TICKS_MAX, ticks_diff
+from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.errors import RefusalError
 from bdbci_kernels import copy, gather
 
@@ -65,7 +65,7 @@ class Live:
         self.started_us = self._last_block_us = board.ticks_us()
 
     def is_silent(self, now_us: int) -> bool:
-        return ticks_diff(now_us, self._last_block_us) >= self._patience_us
+        return (now_us - self._last_block_us) & TICKS_MAX >= self._patience_us
 
     def take(self, now_us: int) -> None:
         """Read a block, and make it ready for `decode` unless stimulation may have spoilt it."""
@@ -89,7 +89,8 @@ class Live:
         gather(self._room, self._inputs)
         self.block_waiting = self._clean(self._cleaner, block_us) if self._cleaner else True
 
-    def decode(self) -> None:
+    def decode(self) -> bool:
+        """Gives whether the loop has something new to act on."""
         decoder, decision = self._decoder, self._decision
         assert decoder is not None
         self.block_waiting = False
@@ -98,8 +99,7 @@ class Live:
         copy(decision, 0, decoder.output, 0, DECISION_BYTES)
         status, value, state, evidence = decision
         if status == kernel_ids.NO_DECISION:
-            return
-        self._loop.decided(state == 1)
+            return False
         message = protocol.DECISION
         struct.pack_into(
             message.layout,
@@ -116,6 +116,7 @@ class Live:
         )
         self._link.send(self._link.telemetry, message.data_at)
         self.tally.decisions = (self.tally.decisions + 1) & TICKS_MAX
+        return self._loop.decided(state == 1)
 
     def _prepare(self, model: "Image", cleaner: memoryview, jobs: int) -> None:
         if model.nv_per_count != self._board.amplifier_nv_per_count:

@@ -17,7 +17,9 @@ TURN_US = const(2_000_000)  # each leg's, when there is no exoskeleton to follow
 LONGEST_SLEEP_US = const(100_000)
 
 _OUTPUTS = STIMULATE | STEP
+_WALKING_IN_DUPLEX = DECODE | STIMULATE | STEP | DUPLEX
 _LINK_PATIENCE_US = const(3_000_000)
+_HEAD_START_US = const(15_000)  # The stimulator can wait 25 ms more.
 _TICKS_MAX = const(0x3FFFFFFF)
 _AHEAD_US = const(0x20000000)  # a wrapped difference below this lies in the future
 _NO_LEG = const(2)  # as in stim_codes; a private constant is compiled in
@@ -35,6 +37,7 @@ class Loop:
         self.fault = protocol.NO_FAULT
         self._wishes_to_move = False  # the last decision
         self._move = False  # the same, unless the signal has been interrupted since
+        self._asked_to_move = self._linked = False  # as of the walker's last poll
         self._mid_step = False
         self._settling = self._turn_is_manual = False
         self._started_us = self._stimulated_us = self._turn_ends_us = 0
@@ -79,6 +82,13 @@ class Loop:
     def in_train(self) -> bool:
         return self._turn_leg != _NO_LEG or self.stimulator.active_leg != _NO_LEG
 
+    def can_be_left(self, now_us: int) -> bool:
+        """Whether 40 ms of decoding now would still leave the stimulator time to queue pulses."""
+        stimulator = self.stimulator
+        if stimulator.active_leg == _NO_LEG:
+            return True
+        return _HEAD_START_US <= (stimulator.due_us - now_us) & _TICKS_MAX < _AHEAD_US
+
     def admits(self, block_us: int) -> bool:
         """Whether the block that began then may reach the decoder."""
         if self.checking or self._mid_step:
@@ -89,8 +99,11 @@ class Loop:
             self._settling = False
         return True
 
-    def decided(self, move: bool) -> None:
+    def decided(self, move: bool) -> bool:
+        """Gives whether that changes anything."""
+        changed = move != self._move or move != self._wishes_to_move
         self._wishes_to_move = self._move = move
+        return changed
 
     def interrupted(self) -> None:
         """Nothing new begins until the next decision."""
@@ -108,44 +121,62 @@ class Loop:
         self.stimulator.events.add(kind, self._ticks_us(), leg, code, value, 0, 0, 0)
 
     def poll(self, now_us: int, packet_waiting: int) -> int:
-        """Do what is due, and give the time from `now_us` until more will be."""
+        """Do what is due, and give the time from `now_us` until more will be.
+
+        This runs about a hundred times a second, so it avoids calls that would find nothing.
+        """
         stimulator, walker = self.stimulator, self.walker
         was_stimulating = stimulator.active_leg != _NO_LEG
         # First, so that a step is never asked for after a fault that was there to be found.
         if not 0 < (stimulator.due_us - now_us) & _TICKS_MAX < _AHEAD_US:
             stimulator.poll()
-        if stimulator.fault:
-            self.fault = stimulator.fault
-            self._move = False
-        if packet_waiting or walker.is_due(now_us, self._move):
+            if stimulator.fault:
+                self._move = False
+        if (
+            packet_waiting
+            or walker.pending
+            or self._move != self._asked_to_move
+            or (self._linked and not 0 < (walker.due_us - now_us) & _TICKS_MAX < _AHEAD_US)
+        ):
+            self._asked_to_move = self._move
             happened = walker.poll(now_us, self._move)
+            self._linked = walker.linked()
             if happened:
                 self._follow(happened)
+        if self.jobs != _WALKING_IN_DUPLEX or self.checking or self._turn_leg != _NO_LEG:
+            self._keep_time(now_us, was_stimulating)
+        if stimulator.fault:
+            self.fault = stimulator.fault
+        return self.sleep_us(now_us)
+
+    def sleep_us(self, now_us: int) -> int:
+        walker = self.walker
+        sleep_us = (self.stimulator.due_us - now_us) & _TICKS_MAX
+        if sleep_us >= _AHEAD_US or walker.pending or self._move != self._asked_to_move:
+            return 0
+        if self._linked:
+            left_us = (walker.due_us - now_us) & _TICKS_MAX
+            if left_us >= _AHEAD_US:
+                return 0
+            if left_us < sleep_us:
+                sleep_us = left_us
+        if self._turn_leg != _NO_LEG:
+            sleep_us = max(0, min(sleep_us, ticks_diff(self._turn_ends_us, now_us)))
+        return sleep_us if sleep_us < LONGEST_SLEEP_US else LONGEST_SLEEP_US
+
+    def _keep_time(self, now_us: int, was_stimulating: bool) -> None:
+        """The work that the clock sets: checks, turns, and the amplifier's settling."""
         if self.checking:
             self._check(now_us)
         elif self._turn_leg != _NO_LEG or self.jobs & _OUTPUTS == STIMULATE:
             self._take_turns(now_us)
-        if was_stimulating or stimulator.active_leg != _NO_LEG:
+        if was_stimulating or self.stimulator.active_leg != _NO_LEG:
             self._stimulated_us = self._ticks_us()
             if self.checking or not self.jobs & DUPLEX:
                 self._settling = True
                 self._move = False
         elif self._settling and not self.jobs & DECODE:
             self._settling = (now_us - self._stimulated_us) & _TICKS_MAX < SETTLE_US
-        if stimulator.fault:
-            self.fault = stimulator.fault
-        return self._sleep_us(now_us)
-
-    def _sleep_us(self, now_us: int) -> int:
-        sleep_us = self.walker.rest_us(now_us) or LONGEST_SLEEP_US
-        left_us = (self.stimulator.due_us - now_us) & _TICKS_MAX
-        if left_us < sleep_us:
-            sleep_us = left_us
-        elif left_us >= _AHEAD_US:
-            return 0
-        if self._turn_leg != _NO_LEG:
-            return max(0, min(sleep_us, ticks_diff(self._turn_ends_us, now_us)))
-        return sleep_us
 
     def _check(self, now_us: int) -> None:
         walker = self.walker

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from bdbci_device.replay import Replay
 
 WATCHDOG_US = const(500_000)
-_TEND_US = const(100_000)
+_TEND_US = const(150_000)
 
 
 class Node:
@@ -75,8 +75,9 @@ class Node:
             if self.latched.unsaved and not self.loop.in_train():
                 self.latched.save()
         except Exception as error:
+            again = self.latched.fault
             self.latch_exception(error)
-            return self._serve_link_alone()
+            return self._serve_link_alone() if again else 0
         return sleep_us
 
     def state(self) -> int:
@@ -151,30 +152,35 @@ class Node:
             pressed = board.waiting() & EMERGENCY_STOP
             self.latch(codes.FAULT_EMERGENCY_STOP if pressed else loop.fault, "")
             return 0
-        live = self.live
+        live, events = self.live, loop.stimulator.events
         if live:
-            if live.block_waiting:
-                live.decode()
+            if (now_us - self._tended_us) & TICKS_MAX >= _TEND_US and not self._tend(
+                live, waiting, now_us
+            ):
                 return 0
-            if waiting & BLOCK:
-                live.take(now_us)
-                return 0
-            if (now_us - self._tended_us) & TICKS_MAX >= _TEND_US:
-                self._tend(live, now_us)
+            if not live.block_waiting:
+                if waiting & BLOCK:
+                    live.take(now_us)
+                    return 0
+            elif loop.can_be_left(now_us):
+                busy = live.decode() or self._receiving or events.waiting
+                return 0 if busy else loop.sleep_us(board.ticks_us())
         if waiting & LINK_BYTES or self._receiving:
             self._receive()
             sleep_us = 0
-        if loop.stimulator.events.waiting:
+        if events.waiting:
             self._send_event()
             return 0
         return sleep_us
 
-    def _tend(self, live: Live, now_us: int) -> None:
+    def _tend(self, live: Live, waiting: int, now_us: int) -> bool:
         self._tended_us = now_us
-        if live.is_silent(now_us):
+        if not waiting & BLOCK and live.is_silent(now_us):
             self.latch(protocol.FAULT_AMPLIFIER, "the amplifier stopped sending")
-        elif self.loop.armed or self.loop.checking:
+            return False
+        if self.loop.armed or self.loop.checking:
             self.feed_watchdog()
+        return True
 
     def _receive(self) -> None:
         length = self.link.receive()

@@ -9,14 +9,13 @@ costs the brain node more than the arithmetic does.
 """
 
 import struct
+from array import array
 
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.exo_messages import (
-    AT_ECHO_US,
     AT_KIND,
     AT_RECEIVER,
     AT_SENDER,
-    AT_SENT_US,
     AT_SEQUENCE,
     AT_VERSION,
     PACKET_BYTES,
@@ -44,9 +43,12 @@ _DRIFT_US = const(200)  # allowed a packet: 0.2 % at the slowest heartbeat
 _LEAD_US = const(5_000)  # drift can put an echo slightly ahead of the clock
 _PACKETS_A_POLL = const(8)  # a flood must not hold up the caller
 
-
-def _word(packet: bytearray, at: int) -> int:
-    return packet[at] | packet[at + 1] << 8 | packet[at + 2] << 16 | (packet[at + 3] & 0x3F) << 24
+# The header's words, once it has been copied two bytes into an array so that they are aligned.
+_SENDER = const(1)
+_RECEIVER = const(2)
+_SEQUENCE = const(3)
+_SENT_US = const(4)
+_ECHO_US = const(5)
 
 
 class Session:
@@ -61,6 +63,7 @@ class Session:
         self.outgoing[AT_KIND] = sends
         self.outgoing[AT_VERSION] = VERSION
         struct.pack_into("<I", self.outgoing, AT_SENDER, boot_id)
+        self._words = array("i", [0] * 6)
         self._link = link
         self._boot_id = boot_id
         self._receives = receives
@@ -98,8 +101,12 @@ class Session:
         packet = self.incoming
         if packet[AT_KIND] != self._receives or packet[AT_VERSION] != VERSION:
             return False
-        sender = _word(packet, AT_SENDER)
-        sequence = _word(packet, AT_SEQUENCE)
+        if (packet[5] | packet[9] | packet[13] | packet[17] | packet[21]) >> 6:
+            return False  # A word has more than 30 bits, and reading it would allocate.
+        words = self._words
+        struct.pack_into("22s", words, 2, packet)
+        sender = words[_SENDER]
+        sequence = words[_SEQUENCE]
         if sender != self._peer_id:
             # A restarted peer is a stranger until the old one has been given up for lost.
             if self.linked:
@@ -112,12 +119,12 @@ class Session:
         return True
 
     def _is_young(self, now_us: int) -> bool:
-        packet = self.incoming
-        age_us = (now_us - _word(packet, AT_ECHO_US)) & TICKS_MAX
+        words = self._words
+        age_us = (now_us - words[_ECHO_US]) & TICKS_MAX
         young = age_us <= OLDEST_PACKET_US or age_us > TICKS_MAX - _LEAD_US
-        young = young and _word(packet, AT_RECEIVER) == self._boot_id
+        young = young and words[_RECEIVER] == self._boot_id
         if young or not self.linked:
-            behind_us = (now_us - _word(packet, AT_SENT_US)) & TICKS_MAX
+            behind_us = (now_us - words[_SENT_US]) & TICKS_MAX
             slower_us = (behind_us - self._peer_behind_us) & TICKS_MAX
             # The quickest packet gives the tightest bound, so a slow one moves it only a little.
             if self.linked and _DRIFT_US < slower_us < OLDEST_PACKET_US:

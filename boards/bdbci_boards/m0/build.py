@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bdbci_boards import toolchain
 
+MAIN = Path(__file__).with_name("main.py")
 _PORT = Path(__file__).parent / "port"
 
 

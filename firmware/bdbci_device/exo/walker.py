@@ -3,7 +3,7 @@
 from bdbci_core import exo_messages as msg
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.exo_session import Session
-from bdbci_core.ticks import TICKS_MAX, ticks_diff
+from bdbci_core.ticks import TICKS_MAX, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
     from bdbci_core.exo_session import PacketLink
@@ -19,6 +19,7 @@ SWING_LEASE_US = const(250_000)  # a swing is over unless the node keeps saying 
 RETRY_US = const(25_000)  # between repeats of a request
 HEARTBEAT_US = const(100_000)  # between other packets, and checks of the time-outs
 
+_PATIENCE_US = const(50_000)  # A heartbeat may wait so long for a packet to wake the processor.
 _STEP_GRACE_US = const(500_000)  # lets the node, which knows more, name the fault first
 
 
@@ -31,9 +32,11 @@ class Walker:
         self.swing_leg = msg.NO_LEG  # the leg whose percept is due now
         self.stepping = False
         self.steps_done = 0  # ended with their tone; wraps at 2^29
+        self.pending = False  # `poll` has work now, though no packet waits and `move` is the same
+        self.due_us = now_us  # and will have then, if linked
         self._session = Session(link, boot_id, msg.COMMAND, msg.STATUS)
         self._events = 0
-        self._move = self._recheck = False
+        self._move = False
         self._flags = 0  # as last sent
         self._node_ready = False
         self._node_step = 0
@@ -49,14 +52,14 @@ class Walker:
 
     def enable(self) -> bool:
         """Allow steps and swings. Refused, giving False, with a fault or with no link."""
-        self._recheck = True
+        self.pending = True
         self.enabled = self._session.linked and not self.fault
         return self.enabled
 
     def disable(self) -> None:
         """Ask for no more steps and end any swing. A step under way runs to its end."""
         self.enabled = False
-        self._recheck = True
+        self.pending = True
         self._asked_step = -1
         self._end_swing()
 
@@ -65,21 +68,6 @@ class Walker:
         if self.fault:
             self.fault = msg.NO_FAULT
             self._clearing = self._session.linked
-
-    def is_due(self, now_us: int, move: bool) -> bool:
-        """Whether `poll` has work other than a waiting packet."""
-        if move != self._move or self._recheck or self._events:
-            return True
-        return self._session.linked and (now_us - self._tick_us) & TICKS_MAX >= self._tick_every_us
-
-    def rest_us(self, now_us: int) -> int:
-        """How long `poll` can wait, but for packets; 0 if for ever."""
-        if self._recheck or self._events:
-            return 1
-        if not self._session.linked:
-            return 0
-        left_us = self._tick_every_us - ((now_us - self._tick_us) & TICKS_MAX)
-        return left_us if left_us > 0 else 1
 
     def poll(self, now_us: int, move: bool) -> int:
         """Give what has happened since the last call, as a sum of the bits above.
@@ -93,10 +81,19 @@ class Walker:
             self._tick(now_us)
             changed = True
         while self._session.receive(now_us):
-            self._take_status(now_us, self._session.incoming)
-            changed = True
-        if changed or self._recheck:
-            self._recheck = bool(self._events & STEP_ENDED)
+            status = self._session.incoming
+            if (
+                self.swing_leg
+                and status[msg.AT_LEG] == self.swing_leg
+                and status[msg.AT_SWING_COUNT] == self._swing_count
+                and not status[msg.AT_FAULT]
+            ):
+                self._lease_us = now_us  # Most packets say only that the swing goes on.
+            else:
+                self._take_status(now_us, status)
+                changed = True
+        if changed or self.pending:
+            self.pending = bool(self._events & STEP_ENDED)
             if self._wanted_flags() != self._flags:
                 self._send(now_us)
         events = self._events
@@ -121,10 +118,12 @@ class Walker:
         self._session.send(now_us)
         if self._flags & (msg.STEP | msg.CLEAR):
             self._tick_every_us = RETRY_US
+            self.due_us = ticks_add(self._tick_us, RETRY_US)
 
     def _tick(self, now_us: int) -> None:
         self._tick_us = now_us
         self._tick_every_us = HEARTBEAT_US
+        latest_us = HEARTBEAT_US + _PATIENCE_US
         if self._session.just_lost(now_us):
             self._lose_link()
         if self.swing_leg:
@@ -135,7 +134,10 @@ class Walker:
             elif lease_left_us <= 0:
                 self._end_swing()
             else:
-                self._tick_every_us = min(HEARTBEAT_US, swing_left_us, lease_left_us)
+                latest_us = min(latest_us, swing_left_us, lease_left_us)
+                if latest_us < HEARTBEAT_US:
+                    self._tick_every_us = latest_us
+        self.due_us = ticks_add(now_us, latest_us)
         if self.stepping:
             overdue_us = ticks_diff(now_us, self._step_us) - msg.LONGEST_STEP_US
             if overdue_us > _STEP_GRACE_US:

@@ -117,7 +117,9 @@ def _fallbacks(result: dict[str, Any]) -> list[str]:
 def _draw(figure: Figure, runs: dict[str, RunRecord], model: Model) -> None:
     arrays = model.float_model.to_arrays()
     thresholds = float(arrays["move_above"]), float(arrays["idle_below"])
-    for part, (mode, run) in zip(figure.subfigures(len(runs)), runs.items(), strict=True):
+    for part, (mode, run) in zip(
+        figure.subfigures(len(runs), squeeze=False).flat, runs.items(), strict=True
+    ):
         rho, lag_s = (format_value(_figures(run)[key]) for key in ("rho", "lag_s"))
         title = f"{_MODES[mode]}: rho {rho} at a lag of {lag_s} s (simulated subject)"
         draw_run(part, run, *thresholds, title)

@@ -14,6 +14,7 @@ from bdbci.errors import BdbciError
 
 _LONGEST_STRIDE_US = 500_000  # The port is served at least this often, in simulated time.
 _READ_BYTES = 65536
+_BACKLOG_BYTES = 262_144  # 8 s of raw signal
 
 
 def emulate(target: str, bench: Bench, speed: float, announce: Callable[[str], None]) -> None:
@@ -41,7 +42,7 @@ def _serve(device: VirtualDevice, port: int, speed: float) -> None:
     last_s = time.monotonic()
     while True:
         wait_s = (device.wake_us() - bench.now_us) / 1e6 / speed - (time.monotonic() - last_s)
-        readable, _, _ = select.select([port], [], [], max(wait_s, 0))
+        readable, _, _ = select.select([port], [port] * bool(bench.from_device), [], max(wait_s, 0))
         now_s = time.monotonic()
         # A processor that cannot keep up slows simulated time; it never misses a block.
         stride_us = min(round((now_s - last_s) * speed * 1e6), _LONGEST_STRIDE_US)
@@ -51,7 +52,7 @@ def _serve(device: VirtualDevice, port: int, speed: float) -> None:
             device.write(os.read(port, _READ_BYTES))
             device.run_until(bench.now_us)
         if bench.from_device:
-            # What does not fit is lost, as it is when nobody reads a real port.
             with contextlib.suppress(BlockingIOError):
-                os.write(port, bench.from_device)
-            bench.from_device.clear()
+                del bench.from_device[: os.write(port, bench.from_device)]
+            # The rest is lost, as it is when nobody reads a real port.
+            del bench.from_device[:-_BACKLOG_BYTES]

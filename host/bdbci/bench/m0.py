@@ -33,7 +33,7 @@ def build(*tools: str) -> tuple[Path, dict[str, bytes]]:
 
     try:
         toolchain.require("arm-none-eabi-gcc", "make", *tools)
-        files = bundle.bundle(Path(port.__file__).with_name("main.py"))
+        files = bundle.bundle(port.MAIN)
         packages = {name: files.pop(name) for name in sorted(files) if "/" in name}
         return port.interpreter(packages), files
     except toolchain.BuildError as error:

@@ -88,4 +88,5 @@ class Tissue:
         self.hardware.catch_up()
         self._artifact.add(self._pulses)
         self._pulses = []
-        return to_counts(self._artifact.record(counts * _UV_PER_COUNT), _UV_PER_COUNT)
+        signal_uv = np.asarray(counts * _UV_PER_COUNT, np.float64)
+        return to_counts(self._artifact.record(signal_uv), _UV_PER_COUNT)

@@ -16,7 +16,7 @@ from bdbci.stimulation.plan import LEG_NAMES
 from bdbci_core import protocol
 
 _AFTER_PROBES_S = 1.5  # for their artifact to die away
-_LISTEN_S = 0.5
+_LISTEN_S = 0.05
 
 
 def calibrate_duplex(session: Session) -> duplex.Cleaner:

@@ -1,7 +1,5 @@
 """A run drawn as in figure 6 of Lim et al. (2026)."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
@@ -52,7 +50,5 @@ def _lanes(axes: Axes, lanes: dict[str, tuple[list[Span], str]]) -> None:
 
 def _moving(run: RunRecord) -> list[Span]:
     changes = np.flatnonzero(np.diff(run.trace.state, prepend=0, append=0))
-    edges_s: Iterable[list[float]] = (
-        np.append(run.trace.time_s, run.duration_s)[changes].reshape(-1, 2).tolist()
-    )
+    edges_s = np.append(run.trace.time_s, run.duration_s)[changes].reshape(-1, 2).tolist()
     return [Span(start_s, stop_s) for start_s, stop_s in edges_s]

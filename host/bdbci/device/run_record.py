@@ -1,6 +1,6 @@
 """A run's events, sorted into the series that scores and pictures need."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -85,7 +85,7 @@ def _of(kind: type[_Kind], events: list[Event]) -> list[_Kind]:
     return [each for each in events if isinstance(each, kind)]
 
 
-def _spans(edges: list[Stepped] | list[Swung], start_s: float, duration_s: float) -> list[Span]:
+def _spans(edges: Sequence[Stepped | Swung], start_s: float, duration_s: float) -> list[Span]:
     """Each beginning lasts until the next edge, or else until the run's end."""
     times_s = [edge.time_s - start_s for edge in edges] + [duration_s]
     return [

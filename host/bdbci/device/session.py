@@ -59,6 +59,7 @@ class Session:
         self.setup = client.read_setup()
         self._impedance_log = impedance_log
         self._waiting: list[Event] = []
+        client.telemetry(0)  # What was waiting in the port may be of an earlier run.
         status = client.status()
         self._with_signal = bool(status.jobs & protocol.SEND_SIGNAL)
         image = self.setup.image

@@ -13,6 +13,8 @@ from bdbci.bench.exo_link import LinkEnd
 from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.exo_walk import ScriptedWalk
 from bdbci.bench.m0 import M0
+from bdbci_boards.bundle import bundle
+from bdbci_boards.m0.build import MAIN
 from bdbci_boards.virtual import calls
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.exo.walker import Walker
@@ -72,7 +74,8 @@ def compiled(tmp_path_factory):
 
 def printed_on_m0(files, main):
     main += f"\nfrom _bench import call\ncall({calls.SLEEP}, 0, bytearray(), 0)\n"
-    processor = M0(Bench(), extra_files={**files, "main.py": main.encode()})
+    packages = {name: code for name, code in bundle(MAIN).items() if "/" in name}
+    processor = M0(Bench(), extra_files={**packages, **files, "main.py": main.encode()})
     try:
         processor.run()
     finally:
