@@ -24,6 +24,8 @@ def records(**columns: Iterable[Any]) -> list[dict[str, Any]]:
 
 def plain(value: Any) -> Any:
     """Nested numbers as JSON can hold them: lists for arrays, and None for what is not finite."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -43,7 +43,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "at": (values.names, "A,B", "the labels that mark the events"),
     "blank_ms": (values.non_negative, "MS", "bridge the stimulus artifact up to here (default 5)"),
     "model": (str, "M", "score this model on each recording"),
-    "min_rho": (values.positive, "RHO", "retrain below this score (default: by the first's score)"),
+    "min_rho": (values.positive, "RHO", "retrain below this score (default: by its first scores)"),
     "impedances": (str, "TABLE", "columns recording, channel and impedance_kohm"),
     "band_hz": (_pair, "LOW,HIGH", "the band (default: irasa 0.5,30; spikes 250,5000)"),
     "phase_hz": (_pair, "LOW,HIGH", "the slow band (default 1,4)"),

@@ -111,7 +111,9 @@ def _against_surrogates(
 
     def draw(n: int) -> Floats:
         turns = rng.integers(N_BINS, size=(n_segments, n))
-        total = tables[np.arange(n_segments)[:, None], turns].sum(0)
+        total = np.zeros((n, 2, N_BINS))
+        for table, turn in zip(tables, turns, strict=True):
+            total += table[turn]
         return modulation_index(divide(total[:, 0], total[:, 1]))
 
     return float(mean_present(draw(200))), sequential_p(index, draw)

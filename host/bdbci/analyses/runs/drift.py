@@ -44,7 +44,7 @@ def run_drift(
     if min_rho is not None and model is None:
         raise BdbciError("--min-rho limits a decoder's score, and there is none. Give --model.")
     notes: list[str] = []
-    rhos = _scores(dates, model)
+    rhos, expected_rho = _scores(dates, model)
     dates = shared_channels(dates)
     kohm = impedances_kohm(dates, impedances, notes)
     bands_hz = min(dates, key=lambda each: each.rate_hz).fit_bands(BANDS_HZ)
@@ -55,10 +55,10 @@ def run_drift(
     scatter = mean_present(spatial.gaussian_divergence(late, early), 1)
     limit = float(np.fmax(_DIVERGED, _ABOVE_SCATTER * median_present(scatter)))
     if min_rho is None:
-        min_rho = rhos[0] - max(_LEAST_RHO_LOSS, _RHO_LOSS_SHARE * rhos[0])
-        if rhos[0] < _USEFUL_RHO:
+        min_rho = expected_rho - max(_LEAST_RHO_LOSS, _RHO_LOSS_SHARE * expected_rho)
+        if expected_rho < _USEFUL_RHO:
             notes.append(
-                f"the model scores only {rhos[0]:.2f} on the first recording, so a loss cannot "
+                f"the model scored only {expected_rho:.2f} to begin with, so a loss cannot "
                 "show. Give first the recording that it was trained on, or set --min-rho."
             )
     baseline_kohm = np.array([next(iter(z[np.isfinite(z)]), np.nan) for z in kohm.T])
@@ -91,9 +91,10 @@ def run_drift(
     return Findings("\n".join(lines), numbers, warnings=notes)
 
 
-def _scores(dates: list[Signals], model: PathLike | None) -> list[float]:
+def _scores(dates: list[Signals], model: PathLike | None) -> tuple[list[float], float]:
+    """The score on each date, and the score to expect of a decoder that has not drifted."""
     if model is None:
-        return [np.nan] * len(dates)
+        return [np.nan] * len(dates), np.nan
     from bdbci.evaluation import evaluate
     from bdbci.model import load_model
 
@@ -102,7 +103,8 @@ def _scores(dates: list[Signals], model: PathLike | None) -> list[float]:
         scored = evaluate(signals.recording, loaded, start_s=signals.start_s, stop_s=signals.stop_s)
         signals.notes.extend(scored.warnings)
         rhos.append(np.nan if scored.rho is None else scored.rho)
-    return rhos
+    # The first recording is often the training data, on which the score flatters.
+    return rhos, float(np.fmin(rhos[0], loaded.training.get("cv_rho", np.nan)))
 
 
 def _features(signals: Signals, bands: list[Band], mains_hz: float | None) -> _Features:
