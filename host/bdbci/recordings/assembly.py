@@ -11,7 +11,7 @@ from bdbci.recordings import limits, survey
 from bdbci.recordings.labels import code_labels
 from bdbci.recordings.naming import kind_by_name, some, trigger_rank, unique_names
 from bdbci.recordings.options import Options
-from bdbci.recordings.recording import Label, Recording
+from bdbci.recordings.recording import Label, Mending, Recording
 from bdbci.recordings.source import Channel, Kind, Source, joined
 from bdbci.recordings.timeline import Reader
 from bdbci.recordings.units import is_blank, is_known, microvolts_per
@@ -39,7 +39,7 @@ def assemble(source: Source, name: str, options: Options, require_units: bool) -
     parts = [(len(source.channels), timeline.on_grid(source.read))]
     stored = joined(parts + [(len(side), read) for side, read in source.sides])
     gaps = sorted(gap for gap in timeline.gaps() + blanks if gap[0] < min(gap[1], n_samples))
-    _check_amplitudes(source, brain, options, notes)
+    mending = _check_amplitudes(source, brain, options, notes)
     if gaps:
         notes.append(
             f"it has {len(gaps)} gap{'s' * (len(gaps) > 1)} of "
@@ -61,8 +61,14 @@ def assemble(source: Source, name: str, options: Options, require_units: bool) -
         bad_channels=tuple(i for i, channel in enumerate(channels) if channel.bad),
         gaps=tuple((first / rate_hz, min(end, n_samples) / rate_hz) for first, end in gaps),
         words=source.words,
+        mending=mending,
     )
     labels = _within(source.labels, recording, notes)
+    if marked := [each.name for each in labels if _is_marked_bad(each)]:
+        notes.append(
+            f"the stretches labelled {some(sorted(set(marked)))} are decoded like any other. "
+            "To leave them out, set their samples to NaN."
+        )
     if options.events is None:
         labels += _trigger_labels(recording, channels, {label.name for label in labels})
     return replace(
@@ -96,6 +102,10 @@ def _settle_kinds(source: Source, options: Options, notes: list[str]) -> None:
         for channel in (source.channels[i] for i in coded if len(coded) < len(suspects)):
             channel.kind = Kind.TRIGGER
             notes.append(f"{channel.name} holds a few whole numbers, and was taken as labels.")
+        rising = [i for i, x in zip(suspects, glimpsed, strict=True) if survey.only_rises(x)]
+        for channel in (source.channels[i] for i in rising if len(rising) < len(suspects)):
+            channel.kind = Kind.OTHER
+            notes.append(f"{channel.name} only rises, as a clock does, and is not decoded.")
 
 
 def _settle_units(
@@ -179,12 +189,12 @@ def _length_without_zeros(source: Source, brain: Sequence[int], notes: list[str]
 
 def _check_amplitudes(
     source: Source, brain: Sequence[int], options: Options, notes: list[str]
-) -> None:
+) -> Mending | None:
     """Mark flat channels as bad, and name amplitudes that no electrode gives."""
     picks = [i for i in brain if not source.channels[i].bad]
     picks = [i for i in picks if source.channels[i].unit in ("uV", "")]
     if not picks:
-        return
+        return None
     channels, timeline = [source.channels[i] for i in picks], source.timeline
     read = _calibrated(source.read, source.channels, [], timeline.n_stored)
     sd = survey.usual_sd(survey.glimpses(read, picks, timeline.n_stored, timeline.rate_hz))
@@ -193,19 +203,21 @@ def _check_amplitudes(
             channel.bad = len(flat) < len(channels)
         notes.append(f"these channels are flat or empty: {some([c.name for c in flat])}.")
     if not channels[0].unit:
-        return
+        return None
     low_uv, high_uv = survey.PLAUSIBLE_UV
     if scale := survey.mending_scale(sd):
+        mending = Mending(scale, scale * (options.scale or source.stated_scale))
         notes.append(
             f"its amplitude is impossible: about {np.median(sd[sd > 0]):.3g} uV, too "
             f"{'large' if scale < 1 else 'small'} for brain signal ({low_uv:g} to {high_uv:g} uV). "
-            f"Its unit is probably wrong; try --scale {scale * (options.scale or 1):g}."
+            f"Its unit is probably wrong; try --scale {mending.scale:g}."
         )
-        return
+        return mending
     odd = (sd > 10 * high_uv) | ((sd > 0) & (sd < low_uv / 10))
     if odd.any():
         names = some([channels[i].name for i in np.flatnonzero(odd)])
         notes.append(f"the amplitude of {names} is impossible. Leave it out with --channels.")
+    return None
 
 
 def _calibrated(
@@ -248,6 +260,11 @@ def _within(labels: Sequence[Label], recording: Recording, notes: list[str]) -> 
             f"{duration_s:g} s, and were left out."
         )
     return kept
+
+
+def _is_marked_bad(label: Label) -> bool:
+    """MNE and BrainVision Analyzer leave these stretches out, so their users may expect it."""
+    return label.name.lower().startswith(("bad_", "bad ")) and label.stop_s > label.start_s
 
 
 def _trigger_labels(

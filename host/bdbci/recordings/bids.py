@@ -41,7 +41,7 @@ def add_sidecars(path: Path, source: Source, options: Options) -> None:
     for sidecar in _sidecars(path, "electrodes.tsv")[:1]:
         _place_electrodes(sidecar, source, options)
     for sidecar in _sidecars(path, "events.tsv")[: options.events is None]:
-        labels = read_events(sidecar, source, options.encoding)
+        labels = read_events(sidecar, source, options.encoding, from_first_sample=True)
         if source.file_format == "BrainVision":
             # Tools that write BIDS join a paused BrainVision file end to end when they count time.
             to_s = source.timeline.stored_to_s

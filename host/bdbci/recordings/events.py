@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from bdbci.errors import BdbciError
 from bdbci.recordings.formats import edf
 from bdbci.recordings.labels import code_name
+from bdbci.recordings.naming import some
 from bdbci.recordings.recording import Label
 from bdbci.recordings.source import Source
 from bdbci.recordings.timeline import Timeline
@@ -15,18 +16,29 @@ from bdbci.recordings.units import seconds_per, split_unit
 from bdbci.text import Table, read_table
 from bdbci.text.tables import column_key
 
-_STARTS = ("onset", "start", "starttime", "onsettime", "begin", "time", "t", "timestamp")
+_STARTS = (
+    "onset", "start", "starttime", "onsettime", "tstart", "begin", "from", "time", "t", "timestamp",
+)  # fmt: skip
 _SAMPLE_STARTS = ("sample", "onsetsample", "startsample")
 _LENGTHS = ("duration", "dur", "length")
-_STOPS = ("stop", "end", "offset", "stoptime", "endtime", "stopsample", "endsample")
+_STOPS = (
+    "stop", "end", "offset", "stoptime", "endtime", "offsettime", "tstop", "tend", "finish", "to",
+    "stopsample", "endsample", "offsetsample",
+)  # fmt: skip
 _NAMES = (
     "trialtype", "label", "description", "name", "event", "eventtype", "type", "condition",
     "class", "marker", "annotation", "value", "code", "trigger",
 )  # fmt: skip
+_LEAST_ORIGIN_S = 1.0  # EDF+ starts its clock at the whole second before the first sample
 
 
-def read_events(path: Path, source: Source, encoding: str | None) -> list[Label]:
-    """Labels whose times count from the recording's first sample."""
+def read_events(
+    path: Path, source: Source, encoding: str | None, *, from_first_sample: bool = False
+) -> list[Label]:
+    """Labels whose times count from the recording's first sample.
+
+    Unless the file is known to count `from_first_sample`, it may be on the recording's own clock.
+    """
     if path.suffix.lower() in (".edf", ".bdf"):
         return _annotations(path, source, encoding)
     table = read_table(path, encoding)
@@ -46,6 +58,8 @@ def read_events(path: Path, source: Source, encoding: str | None) -> list[Label]
         stops_s = starts_s + table.numbers(length, allow_missing=True) * per_unit_s
     elif stop:
         stops_s = _times_s(table, stop, start, timeline)
+    else:
+        _note_unused_columns(table, start, source)
     stops_s = np.where(np.isnan(stops_s), starts_s, stops_s)
     for row in np.flatnonzero(stops_s < starts_s):
         raise BdbciError(
@@ -54,9 +68,44 @@ def read_events(path: Path, source: Source, encoding: str | None) -> list[Label]
         )
     if unplaced := int(np.isnan(starts_s).sum()):
         source.notes.append(f"{unplaced} rows of {path.name} have no onset, and were left out.")
+    if not from_first_sample and _unit_s(start, start) and _is_on_clock(path, starts_s, source):
+        starts_s, stops_s = timeline.clock_to_s(starts_s), timeline.clock_to_s(stops_s)
     names = _names(table, {start, length, stop})
     events = map(Label, names, starts_s.tolist(), stops_s.tolist())
     return [label for label in events if not np.isnan(label.start_s)]
+
+
+def _note_unused_columns(table: Table, start: str, source: Source) -> None:
+    known = {start, *(table.find(name) for name in _NAMES + _SAMPLE_STARTS)}
+    spare = [column for column in table.columns if column and column not in known]
+    if spare and any(map(table.find, _NAMES)):
+        source.notes.append(
+            f"its events have no 'duration' or 'stop' column, so they are markers; "
+            f"{some(spare)} went unused. If that says how long they last, rename it."
+        )
+
+
+def _is_on_clock(path: Path, starts_s: NDArray[np.float64], source: Source) -> bool:
+    """Whether the onsets fit only the recording's own clock. Says so if they fit both ways."""
+    timeline = source.timeline
+    if len(timeline.clocks) != 1 or abs(origin_s := timeline.clocks[0][0][0]) < _LEAST_ORIGIN_S:
+        return False
+    duration_s = timeline.n_samples / timeline.rate_hz
+    by_sample, by_clock = (
+        np.count_nonzero((times_s >= 0) & (times_s < duration_s))
+        for times_s in (starts_s, starts_s - origin_s)
+    )
+    if by_clock and not by_sample:
+        source.notes.append(
+            f"the times in {path.name} fit only the recording's own clock, which starts at "
+            f"{origin_s:.12g} s, and were taken to be on it."
+        )
+    elif by_clock:
+        source.notes.append(
+            f"its own clock starts at {origin_s:.12g} s, but the times in {path.name} were counted "
+            f"from the first sample. If they are on that clock, subtract {origin_s:.12g} s."
+        )
+    return bool(by_clock and not by_sample)
 
 
 def _column(table: Table, names: tuple[str, ...]) -> str | None:

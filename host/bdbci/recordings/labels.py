@@ -39,7 +39,7 @@ def markers(names: Iterable[str], times_s: Iterable[float]) -> list[Label]:
 
 def code_labels(recording: Recording, channel: int) -> list[Label] | None:
     """A label for each run of one code; brief pulses are markers. None if these are not codes."""
-    runs = _find_runs(recording, channel, lambda values: values)
+    runs = _find_runs(recording, lambda first, end: _codes(recording, channel, first, end))
     if runs is None:
         return None
     codes, which = np.unique(runs.values, return_inverse=True)
@@ -48,7 +48,8 @@ def code_labels(recording: Recording, channel: int) -> list[Label] | None:
         return None
     if len(codes) == 0:
         return []
-    names = [recording.words.get(code, code_name(code)) for code in codes.tolist()]
+    words = {NO_WORD: "", **recording.words}
+    names = [words.get(code, code_name(code)) for code in codes.tolist()]
     active = which != np.bincount(which, lengths).argmax()
     longest = max(_LONGEST_PULSE_S * recording.rate_hz, 1)
     pulses = active.any() and np.median(lengths[active]) <= longest
@@ -64,6 +65,15 @@ def code_labels(recording: Recording, channel: int) -> list[Label] | None:
     ]
 
 
+def _codes(recording: Recording, channel: int, first: int, end: int) -> NDArray[np.float64]:
+    """A NaN beside a sample of signal means no label. Where both are NaN, the sample was lost."""
+    codes: NDArray[np.float64] = recording.read([channel], first, end)[0]
+    if np.isnan(codes).any() and recording.brain_channels:
+        signal = recording.read(recording.brain_channels[:1], first, end)[0]
+        codes[np.isnan(codes) & ~np.isnan(signal)] = NO_WORD
+    return codes
+
+
 def threshold_labels(
     recording: Recording,
     channel: int,
@@ -71,7 +81,12 @@ def threshold_labels(
     test: Callable[[NDArray[np.float64]], NDArray[np.bool_]],
 ) -> list[Label]:
     """A label for each stretch in which the channel passes the test."""
-    runs = _find_runs(recording, channel, lambda x: np.where(test(x) & (x > NO_WORD), 1.0, 0.0))
+
+    def passes(first: int, end: int) -> NDArray[np.float64]:
+        values = recording.read([channel], first, end)[0]
+        return np.where(np.isnan(values), np.nan, test(values) & (values > NO_WORD))
+
+    runs = _find_runs(recording, passes)
     if runs is None:
         raise BdbciError(
             f"'{name}' changes over {limits.MAX_LABELS} times in {recording.name}, which is the "
@@ -82,14 +97,14 @@ def threshold_labels(
 
 
 def _find_runs(
-    recording: Recording, channel: int, code: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+    recording: Recording, read: Callable[[int, int], NDArray[np.float64]]
 ) -> Runs | None:
     """Runs of equal codes, None if there are too many. A missing sample does not end a run."""
     firsts, values, last, count = [], [], np.nan, 0
     for first, end in chunks(0, recording.n_samples):
-        samples = recording.read([channel], first, end)[0]
+        samples = read(first, end)
         known = np.flatnonzero(~np.isnan(samples))
-        codes = code(samples[known])
+        codes = samples[known]
         changes = codes != np.append(last, codes[:-1])[: len(codes)]
         firsts.append(first + known[changes])
         values.append(codes[changes])

@@ -27,7 +27,7 @@ from bdbci.recordings.storage import beside
 
 # Each module under `formats`, with the endings and the first bytes of its files.
 _FORMATS: dict[str, tuple[str, tuple[bytes, ...]]] = {
-    "edf": ("edf|bdf", (b"\xffBIOSEMI",)),
+    "edf": ("edf|bdf|rec", (b"\xffBIOSEMI",)),
     "brainvision": ("vhdr", ()),
     "fif": (r"fif|fif\.gz", ()),
     "bci2000": ("dat", (b"BCI2000V", b"HeaderLen=")),
@@ -40,6 +40,8 @@ _FORMATS: dict[str, tuple[str, tuple[bytes, ...]]] = {
     "numpy_files": ("np[yz]", (b"\x93NUMPY",)),
     "table": ("csv|tsv|txt|tab", (b"%OpenBCI",)),
 }
+# EDF starts with a plain 0, as a table may, so its date and time are needed to tell it.
+_EDF_START = re.compile(rb"0 {7}[^\n]{160}(\d\d\.\d\d\.\d\d){2}")
 _ENDINGS = (
     ".edf, .bdf, .vhdr, .fif, .dat (BCI2000), .rhd, .ns1 to .ns6, .nev, .xdf, .nwb, .mat, .set, "
     ".npy, .npz, .csv, .tsv and .txt"
@@ -118,7 +120,7 @@ def _by_ending(path: Path) -> str | None:
 
 def _find_format(path: Path) -> str:
     with path.open("rb") as file:
-        start = file.read(16)
+        start = file.read(256)
     if not start:
         raise BdbciError("it is empty. Check that it was saved or copied whole.")
     if start.startswith(b"version https:"):
@@ -128,6 +130,8 @@ def _find_format(path: Path) -> str:
             "it is a pickle, which can run code and so is never opened. "
             "Save the signal with numpy.save or numpy.savez."
         )
+    if _EDF_START.match(start):
+        return "edf"
     marked = (name for name, (_, marks) in _FORMATS.items() if start.startswith(marks))
     found = next(marked, None) or _by_ending(path)
     if found is None:

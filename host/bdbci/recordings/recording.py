@@ -26,6 +26,13 @@ def plain_name(name: str) -> str:
     return visible.rstrip(".").casefold()
 
 
+class Mending(NamedTuple):
+    """What would make an impossible amplitude ordinary."""
+
+    factor: float  # on the voltages as they now read
+    scale: float  # the --scale that has this effect
+
+
 @dataclass(frozen=True)
 class Recording:
     """Channels on one even time grid, read on demand. Missing samples and gaps are NaN."""
@@ -50,6 +57,7 @@ class Recording:
     gaps: tuple[tuple[float, float], ...] = ()  # start and stop, in seconds
     # The words behind the numbers that `read` gives for a column of text.
     words: Mapping[float, str] = field(default_factory=dict)
+    mending: Mending | None = None
     # Labels made from channels on demand, kept because each costs a pass through the file.
     made_labels: dict[str, list[Label]] = field(
         default_factory=dict, init=False, repr=False, compare=False

@@ -48,6 +48,7 @@ class Source:
     blanks: list[tuple[float, float]] = field(default_factory=list)
     words: dict[float, str] = field(default_factory=dict)
     mains_hz: float | None = None
+    stated_scale: float = 1.0  # a factor that the file gives, and that --scale would replace
     started: datetime | None = None
     # True for bare tables and arrays, in which a column of codes may pass for a channel.
     untyped: bool = False

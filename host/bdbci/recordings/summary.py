@@ -153,26 +153,32 @@ def _mended(recording: Recording, options: Sequence[str]) -> list[str]:
         return words
     if not recording.units[picks[0]]:
         return [*words, "--units", "UNIT"]
-    glimpsed = survey.glimpses(recording.read, picks, recording.n_samples, recording.rate_hz)
-    if scale := survey.mending_scale(survey.usual_sd(glimpsed)):
+    if recording.mending:
         if "--scale" in words:
             at = words.index("--scale")
-            scale *= float(words.pop(at + 1))
-            words.pop(at)
-        words += ["--scale", f"{scale:g}"]
+            del words[at : at + 2]
+        words += ["--scale", f"{recording.mending.scale:g}"]
     return words
 
 
 def _move(recording: Recording) -> list[str]:
     """A guess at the labels that mean MOVE, for the user to check."""
-    names = sorted({label.name for label in recording.labels if len(label.name) < 60})
+    counts = Counter(label.name for label in recording.labels)
+    # A marker that comes once, among labels that recur, is a remark such as "start".
+    recur = any(n > 1 and not _RESTING.fullmatch(plain_name(name)) for name, n in counts.items())
+    labels = [
+        label
+        for label in recording.labels
+        if not recur or counts[label.name] > 1 or label.stop_s > label.start_s
+    ]
+    names = sorted({label.name for label in labels if len(label.name) < 60})
     active = [name for name in names if not _RESTING.fullmatch(plain_name(name))]
     chosen = [name for name in active if _MOVING.fullmatch(plain_name(name))] or active
     if not chosen:
         return _move_by_level(recording)
     length = ""
     if len(chosen) == len(names):
-        spanned_s = sum(label.stop_s - label.start_s for label in recording.labels)
+        spanned_s = sum(label.stop_s - label.start_s for label in labels)
         if len(names) > 1 and (not spanned_s or spanned_s > 0.9 * recording.duration_s):
             chosen = chosen[1:]  # something has to be left for IDLE
         elif not spanned_s:
@@ -188,6 +194,8 @@ def _move_by_level(recording: Recording) -> list[str]:
             values = survey.glimpses(
                 recording.read, [index], recording.n_samples, recording.rate_hz
             )
+            if recording.mending and recording.units[index] == "uV":
+                values *= recording.mending.factor  # the level must suit the --scale beside it
             if np.isfinite(values).any():
                 return ["--move", f"{name}>{np.nanpercentile(values, [2, 98]).mean():.3g}"]
     return ["--events", "EVENTS.csv", "--move", "LABEL"]

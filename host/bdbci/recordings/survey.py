@@ -75,6 +75,13 @@ def looks_like_codes(values: NDArray[np.float64]) -> bool:
     return 1 < len(np.unique(known)) <= 16 and bool(np.mean(np.diff(known) != 0) < 0.05)
 
 
+def only_rises(values: NDArray[np.float64]) -> bool:
+    """Whether one channel's glimpses are those of a clock or a counter."""
+    steps = np.diff(values, axis=-1)
+    steps = steps[np.isfinite(steps)]
+    return len(steps) >= 100 and bool((steps >= 0).all() and np.mean(steps > 0) > 0.5)
+
+
 def mending_scale(sd_uv: NDArray[np.float64]) -> float | None:
     """The power of 1000 that would make an impossible amplitude ordinary; None if it is fine."""
     if not (sd_uv > 0).any():

@@ -5,6 +5,8 @@ import unicodedata
 
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_SECONDS |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+_SECONDS |= dict.fromkeys(("hr", "hrs", "hour", "hours"), 3600.0)
 _BLANK = {"", "n/a", "na", "none", "unknown", "?", "-"}
 # What --units takes besides voltages. Such signals are passed on unscaled.
 OTHER_UNITS = ("dps", "deg/s", "rad/s", "Hz", "counts")
@@ -42,6 +44,8 @@ def split_unit(heading: str) -> tuple[str, str]:
     heading = heading.replace("\uff08", "(").replace("\uff09", ")")  # full-width brackets
     if found := re.fullmatch(r"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]", heading):
         measures = ("n", "g", "kg", "%", "deg", "\xb0/s", "m/s2", "m/s^2", "mm", "samples")
+        if found[2] == "h" and re.search("time", found[1], re.I):
+            return found[1], "hours"
         if is_known(found[2]) or found[2].lower() in measures:
             return found[1], found[2]
     # A lone V is as likely a name's end, as in EOG_V, so only the prefixed units are split off.

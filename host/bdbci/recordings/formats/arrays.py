@@ -30,6 +30,11 @@ _NAMES = (
     "labels", "label", "clab", "electrodes", "chans", "names",
 )  # fmt: skip
 _UNITS = ("units", "unit", "chanunit", "channelunits", "signalunits", "dataunits")
+_SCALES = ("scale", "scaleuv", "scalefactor")
+# Some of these multiply and some divide, and some were applied before the file was saved.
+_GAINS = ("gain", "gains", "resolution", "conversion", "bitvolts", "uvperbit", "lsb", "scaling")
+# The variables that hold events' names, first samples (from 1) and lengths: EEGLAB's and BBCI's.
+_EVENTS = (("event.type", "event.latency", "event.duration"), ("mrk.y", "mrk.pos", "mrk.duration"))
 _MAX_SIDE_CHANNELS = 32
 _FEWEST_SAMPLES = 8
 
@@ -54,16 +59,35 @@ class _Neighbours:
 
         self.all = {path: variables[path] for path in sorted(variables, key=distance)}
         self.prefix = "".join(f"{part}." for part in parent)
+        self._distance = distance
+        # The rate and unit in the struct of another signal, as in `emg.fs`, are not this one's.
+        own = variables[signal]
+        self.width = own.width if isinstance(own, Array) else 0
+        structs = {path.rpartition(".")[0] + "." for path in self.all if self._is_signal(path)}
+        self._foreign = tuple(each for each in structs if not self.prefix.startswith(each))
+
+    def _is_signal(self, path: str) -> bool:
+        value, leaf = self.all[path], _leaf(path).lower()
+        is_named = _BRAIN.search(leaf) or _GENERAL.search(leaf)
+        # One value a channel, as in EEGLAB's `chanlocs.X`, describes this signal.
+        is_long = isinstance(value, Array) and value.length > max(self.width, _FEWEST_SAMPLES)
+        return is_long and bool(is_named or _is_sensor(_leaf(path.rpartition(".")[0])))
+
+    def _named(self, keys: Sequence[str]) -> list[tuple[str, Array | list[str]]]:
+        """The variables with one of these names: the nearest first, and then the likeliest."""
+        paths = [p for p in self.all if _key(p) in keys and not p.startswith(self._foreign)]
+        paths.sort(key=lambda path: (self._distance(path), keys.index(_key(path))))
+        return [(path, self.all[path]) for path in paths]
 
     def numbers(self, keys: Sequence[str], sizes: Sequence[int]) -> tuple[str, list[float]]:
-        for path, value in self.all.items():
-            if _key(path) in keys and isinstance(value, Array) and value.size in sizes:
+        for path, value in self._named(keys):
+            if isinstance(value, Array) and value.size in sizes:
                 return path, value.values().tolist()
         return "", []
 
     def texts(self, keys: Sequence[str], sizes: Sequence[int]) -> list[str]:
-        for path, value in self.all.items():
-            if _key(path) in keys and isinstance(value, list) and len(value) in sizes:
+        for _, value in self._named(keys):
+            if isinstance(value, list) and len(value) in sizes:
                 return value
         return []
 
@@ -103,7 +127,9 @@ def interpret(variables: Variables, file_format: str, options: Options) -> Sourc
             channels += _side_channels(path, value.width, isinstance(near.all[path], list))
             parts.append((value.width, value.reader()))
     source.read, source.words = joined(parts), words.by_code
-    source.take_labels(_eeglab_events(near, source.timeline))
+    source.take_labels(_listed_events(near, source.timeline))
+    if not source.labels and options.events is None:
+        _note_unused_labels(near, source)
     return source
 
 
@@ -112,9 +138,16 @@ def _tier(path: str, array: Array) -> int:
     leaf = _leaf(path).lower()
     if is_time(leaf) or kind_by_name(leaf) is not Kind.BRAIN or "states." in path:
         return 3
+    struct = _leaf(path.rpartition(".")[0]).lower()
+    if _GENERAL.search(leaf) and not _BRAIN.search(path.lower()) and _is_sensor(struct):
+        return 1  # as `emg.data` is, beside `eeg.data`
     if _BRAIN.search(leaf) or _GENERAL.search(leaf):
         return 0
     return 1 if array.width > 1 else 2
+
+
+def _is_sensor(name: str) -> bool:
+    return kind_by_name(name) is Kind.OTHER
 
 
 def _choose_signal(variables: Variables, options: Options, notes: list[str]) -> list[str]:
@@ -180,12 +213,20 @@ def _calibrate(path: str, source: Source, near: _Neighbours, options: Options) -
     is_eeglab = bool(near.listed("nbchan") and near.listed("pnts"))  # which works in uV
     implied = "uV" if is_eeglab else split_unit(_leaf(path))[1]
     units = near.texts(_UNITS, [1, width]) or [implied if microvolts_per(implied) else ""]
-    scale_path, scales = near.numbers(("scale", "scaleuv", "scalefactor"), [1, width])
+    scale_path, scales = near.numbers(_SCALES, [1, width])
+    gain_path, unapplied = near.numbers(_GAINS, [1, width])
+    if set(unapplied) - {1.0} and not scales and not options.scale:
+        source.notes.append(
+            f"its '{gain_path}' ({unapplied[0]:g}) was not applied. If the samples need it, give "
+            "the size of one step with --scale."
+        )
     if scales and options.scale:
         source.notes.append(f"--scale was used in place of its variable '{scale_path}'.")
     elif scales:
         taken = "" if units[0] or options.units else ", and taken as uV; if it is not, give --units"
-        source.notes.append(f"'{path}' was multiplied by '{scale_path}' ({scales[0]:g}){taken}.")
+        source.stated_scale = scales[0]
+        size = f"{scales[0]:g}" if len(set(scales)) == 1 else "one for each channel"
+        source.notes.append(f"'{path}' was multiplied by '{scale_path}' ({size}){taken}.")
         units = units if units[0] or options.units else ["uV"]
     for index, channel in enumerate(channels):
         channel.unit = units[index % len(units)]
@@ -209,21 +250,37 @@ def _calibrate_bci2000(source: Source, gains: list[str], near: _Neighbours) -> N
             channel.unit, channel.gain, channel.offset = "uV", 1.0, 0.0
 
 
+def _is_coded(leaf: str) -> bool:
+    return leaf in ("y", "Y") or kind_by_name(leaf) is Kind.TRIGGER
+
+
 def _side_channels(path: str, width: int, is_text: bool) -> list[Channel]:
     leaf = _leaf(path)
-    coded = is_text or leaf == "y" or kind_by_name(leaf) is Kind.TRIGGER
-    kind = Kind.TRIGGER if coded and width == 1 else Kind.OTHER
+    kind = Kind.TRIGGER if (is_text or _is_coded(leaf)) and width == 1 else Kind.OTHER
     names = [leaf] if width == 1 else [f"{leaf}{number + 1}" for number in range(width)]
     return [Channel(name, kind=kind) for name in names]
 
 
-def _eeglab_events(near: _Neighbours, timeline: Timeline) -> list[Label]:
-    names, latencies = near.listed("event.type"), near.listed("event.latency")
-    if not names or len(names) != len(latencies):
-        return []
-    firsts = np.array(latencies, np.float64) - 1  # EEGLAB counts samples from 1
-    lengths = np.array(near.listed("event.duration") or ["0"] * len(names), np.float64)
+def _note_unused_labels(near: _Neighbours, source: Source) -> None:
+    if any(channel.kind is Kind.TRIGGER for channel in source.channels):
+        return
+    for path, value in near.all.items():
+        is_series = isinstance(value, Array) and value.length not in (1, near.width)
+        if isinstance(value, Array) and is_series and _is_coded(_leaf(path)):
+            source.notes.append(
+                f"'{path}' is {' x '.join(map(str, value.shape))}, not one value for each of the "
+                f"{source.timeline.n_stored} samples, so it gave no labels. Use --events."
+            )
+            return
+
+
+def _listed_events(near: _Neighbours, timeline: Timeline) -> list[Label]:
+    listed = ([near.listed(path) for path in paths] for paths in _EVENTS)
+    whole = (each for each in listed if each[0] and len(each[0]) == len(each[1]))
+    names, latencies, durations = next(whole, [[], [], []])
+    firsts = np.array(latencies, np.float64) - 1
+    lengths = np.array(durations or ["0"] * len(names), np.float64)
     # A boundary's duration is that of what was cut out.
-    lengths = np.where((lengths > 1) & (np.array(names) != "boundary"), lengths, 0)
+    lengths = np.where((lengths > 1) & (np.array(names, str) != "boundary"), lengths, 0)
     starts_s, stops_s = (timeline.stored_to_s(at).tolist() for at in (firsts, firsts + lengths))
     return list(map(Label, names, starts_s, stops_s))

@@ -119,15 +119,22 @@ def _open_samples(
             )
         order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
         store, dtype = storage.Store(path), np.dtype(order + _SAMPLE_TYPES[kind])
-    frame_bytes = n_channels * dtype.itemsize
-    count = storage.whole_units(store.size, frame_bytes, "sample", notes)
+    first_byte, trailer, between = (
+        int(binary.get(key) or 0) for key in ("dataoffset", "trailersize", "segmentheadersize")
+    )
+    if between:
+        raise BdbciError(
+            f"its SegmentHeaderSize is {between}; only 0 is read. Export the continuous signal."
+        )
+    frame_bytes, data_bytes = n_channels * dtype.itemsize, store.size - first_byte - trailer
+    count = storage.whole_units(data_bytes, frame_bytes, "sample", notes)
     if orientation == "VECTORIZED":
-        if store.size != (claimed or count) * frame_bytes:
+        if data_bytes != (claimed or count) * frame_bytes:
             raise EOFError(f"{path.name} does not hold whole channels of equal length")
-        return storage.rows(store, 0, dtype, count), count
+        return storage.rows(store, first_byte, dtype, count), count
     if claimed and claimed != count:
         notes.append(f"its header counts {claimed} samples, but the {count} it holds were read.")
-    return storage.frames(store, 0, dtype, n_channels), count
+    return storage.frames(store, first_byte, dtype, n_channels), count
 
 
 def _unpack_text(path: Path, layout: dict[str, str]) -> storage.Store:

@@ -30,6 +30,10 @@ _RATE = re.compile(
     r"\s*(?:[(\[](k?)hz[)\]])?[\s:=,;\"]*(\d+(?:[.,]\d+)?)\s*(k?)",
     re.IGNORECASE,
 )
+# Such a column follows the labels as closely as any electrode, so it must not pass for one.
+_BOOKKEEPING = re.compile(
+    r"(trial|epoch|block|run|session|subject|participant|repetition)(id|no|num|number|index)?"
+)
 _UNIT = re.compile(r"\bunits?\b[\s:=,;\"]*([^\s,;\"]+)", re.IGNORECASE)
 
 
@@ -182,6 +186,8 @@ def _channel(heading: str, is_coded: bool, titles: str) -> Channel:
     name, unit = split_unit(heading)
     if is_coded:
         return Channel(name, kind=Kind.TRIGGER)
+    if _BOOKKEEPING.fullmatch(column_key(name)):
+        return Channel(name, kind=Kind.OTHER)
     stated = _UNIT.search(titles)
     if not unit and stated and microvolts_per(stated[1]) and kind_by_name(name) is Kind.BRAIN:
         unit = stated[1]

@@ -19,6 +19,7 @@ Converter = Callable[[str], float]
 
 _BATCH_CHARACTERS = 1 << 21
 _SECONDS_A_DAY = 86400
+_TIME_OF_DAY = re.compile(r"(?:\d+ days? )?(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)")  # pandas adds days
 # The OpenBCI GUI, in some locales, writes "7, 12,50, -3,25": only a comma with a space delimits.
 _SPACED_DECIMAL_COMMAS = re.compile(r"^\d+(, -?\d+,\d+){2,}(, |$)", re.MULTILINE)
 _SPACED_SEARCH = 8192
@@ -69,9 +70,7 @@ def clock_converter() -> Converter:
         nonlocal last_s
         if is_missing(cell):
             return math.nan
-        if found := re.fullmatch(
-            r"(?:(\d+):)?(\d+):(\d+(?:\.\d*)?)", cell.strip().replace(",", ".")
-        ):
+        if found := _TIME_OF_DAY.fullmatch(cell.strip().replace(",", ".")):
             time_s = 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3])
             last_s = time_s + _SECONDS_A_DAY * max(round((last_s - time_s) / _SECONDS_A_DAY), 0)
             return last_s
