@@ -191,7 +191,7 @@ def _modes(anatomy: np.random.Generator, channels: int) -> tuple[Complexes, Comp
     """Poles in 1/s, and their residues after a unit step and a unit tail, as [channel, mode]."""
     low, high = 2 * np.pi * anatomy.lognormal(0, _CORNER_SD, (2, channels, 1))
     low, high = low * _LOW_PASS_HZ, high * _HIGH_PASS_HZ
-    tail = np.exp(-anatomy.uniform(*np.log(_TAIL_S), (channels, 1)))
+    tail = np.exp(-anatomy.uniform(np.log(_TAIL_S[0]), np.log(_TAIL_S[1]), (channels, 1)))
     poles = np.hstack([low * np.exp(1j * np.pi * np.array([2, 3, 4]) / 3), -high, -tail])
     gaps = poles[:, :, None] - poles[:, None, :] + np.eye(poles.shape[1])
     common = low**3 / gaps.prod(axis=2)

@@ -16,7 +16,7 @@ _EXTREMES = (-(2**31), -1, 0, 2, 999, 30_000, 2**31 - 1)
 
 def random_params(random: np.random.Generator, frontend: Frontend, periods_us: list[int]) -> bytes:
     channels = len(frontend.channels)
-    limits = 2 ** random.uniform(24, 31) * np.ones(channels)
+    limits = 2 ** (random.uniform(22, 31) + random.normal(0, 2, channels))
     header = np.frombuffer(quantise(frontend, [LegDesign()] * 2, limits), "<i4").copy()
     header[6:9] = random.choice([25_641, 32_767]), random.integers(1, 4), random.integers(241)
     banks = header[9] = 2 if 2 * frontend.block_frames <= MAX_FRAMES and random.integers(2) else 1

@@ -27,7 +27,8 @@ def residual(
     """Medians over the stretches are compared, so that a blink or a twitch does not count."""
     top_hz = _TOP_SHARE * rate_hz
     lows_hz = [hz for hz in _EDGES_HZ if hz < 0.8 * top_hz]
-    overall, by_channel = [], []
+    overall: list[float] = []
+    by_channel: list[float] = []
     for band_hz in zip(lows_hz, [*lows_hz[1:], top_hz], strict=True):
         passed = _band_pass(counts, band_hz, rate_hz)
         # Half of the quiet stretches whiten and the others compare, or they would flatter.

@@ -25,7 +25,7 @@ _LEGS = ("left", "right")
 _FOLDS = 3
 _LEAST_TRAINS, _LEAST_TRAIN_S, _LEAST_REST_S, _LEAST_GAP_S = 9, 0.2, 4.0, 0.1
 _SETTLING_US = 100_000  # after a train, before the signal stands for rest
-_MOST_EXCESS_RANK = 1  # The Cortex-M0's budget has room for no more beside the templates.
+_SECOND_SOURCE_SAMPLES_A_S = 12_000  # With more, the Cortex-M0 has time for one source only.
 _MARGIN_DB = 0.1
 _MOST_WHITENED_DB, _MOST_CHANNEL_DB = 2.0, 6.0
 _ROUGHNESS_OVER_MEDIAN, _ROUGHNESS_OVER_LARGEST = 9.0, 2.0
@@ -53,14 +53,11 @@ def fit_cleaner(frontend: Frontend, counts: NDArray[np.int16], trains: Sequence[
 
 def choose(cleaners: Sequence[Cleaner]) -> Cleaner:
     """The one that leaves the least change of power, if that is little enough."""
-    best, *others = cleaners
+    best, *others = [each for each in cleaners if _is_enough(each)] or cleaners
     for other in others:
         if abs(other.residual_db) < abs(best.residual_db) - _MARGIN_DB:
             best = other
-    if (
-        abs(best.residual_db) > _MOST_WHITENED_DB
-        or abs(best.channel_residual_db) > _MOST_CHANNEL_DB
-    ):
+    if not _is_enough(best):
         raise DuplexRefusedError(
             f"the artifact cannot be removed well enough: after {best.method}, stimulation still "
             f"changes a band's power by {best.residual_db:+.1f} dB overall and "
@@ -69,6 +66,11 @@ def choose(cleaners: Sequence[Cleaner]) -> Cleaner:
             "out the channels nearest the stimulated pair."
         )
     return best
+
+
+def _is_enough(cleaner: Cleaner) -> bool:
+    overall_db, channel_db = abs(cleaner.residual_db), abs(cleaner.channel_residual_db)
+    return overall_db <= _MOST_WHITENED_DB and channel_db <= _MOST_CHANNEL_DB
 
 
 def fit_methods(
@@ -124,11 +126,12 @@ class _Calibration:
         for leg, design in fitted.items():
             designs[TEMPLATES][leg] = design
         channels = self._raw.shape[1]
+        most_rank = 1 + (channels * self._frontend.rate_hz <= _SECOND_SOURCE_SAMPLES_A_S)
         left = self._run(designs[TEMPLATES], np.full(channels, np.inf))
         for leg, design in fitted.items():
             pulsing = rows & during(self._legs[leg], len(rows), self._frontend.rate_hz, 0, 0)
             quiet = rows & self._quiet
-            sources = excess_sources(left, quiet, pulsing, _MOST_EXCESS_RANK, self._whitening)
+            sources = excess_sources(left, quiet, pulsing, most_rank, self._whitening)
             designs[BOTH][leg] = design._replace(sources=sources)
             sources = null_sources(self._raw, self._rest, pulsing, min(MAX_RANK, channels - 1))
             designs[PROJECTION][leg] = LegDesign(design.period_us, sources=sources)

@@ -224,7 +224,8 @@ class Clean:
         return frames
 
     def _is_rough(self, frames: "list[list[int]]") -> bool:
-        return any(
-            sum(min(step * step, 1 << 24) for step in _steps(list(signal))[::2]) > limit
-            for signal, limit in zip(zip(*frames), self._limits)
-        )
+        over = 0
+        for signal, limit in zip(zip(*frames), self._limits):
+            roughness = sum(min(step * step, 1 << 24) for step in _steps(list(signal))[::2])
+            over += self._channels if roughness >> 4 > limit else roughness > limit
+        return 4 * over >= self._channels

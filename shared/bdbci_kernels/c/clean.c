@@ -35,7 +35,8 @@ static bool leg_is_valid(const clean_params *p, const leg_params *leg) {
     bool valid = (!leg->period_us || bd_within(leg->period_us, LEAST_PERIOD_US, MAX_PERIOD_US)) &&
                  bd_within(leg->tracked, 0, MAX_TRACKED) && bd_within(leg->tail_gain, 0, 1 << 12);
     for (int32_t k = 0; valid && k < leg->tracked; k++) {
-        valid = bd_within(leg->slope_shift[k], 1, 14) && bd_within(leg->least_memory[k], 1, 1 << 20);
+        valid = bd_within(leg->slope_shift[k], 1, 14) &&
+                bd_within(leg->least_memory[k], 1, 1 << 20);
     }
     for (const bank_params *bank = leg->banks; bank != leg->banks + p->banks; bank++) {
         for (int k = 0; valid && k < SHAPES; k++) {
@@ -212,9 +213,12 @@ BD_STAGE int32_t finish(const clean_params *p, const leg_params *const *legs, cl
         pulses_came |= pulsing(leg);
     }
     const int32_t stride = 2 * p->channels, last = (p->frames / 2 - 1) * stride;
+    int32_t over = 0;
     for (int32_t channel = 0; pulses_came && channel < p->channels; channel++) {
         const int16_t *even = output + channel;
-        if (roughness(even, even + p->channels, stride, last) > limits_of(p)[channel]) {
+        int32_t found = roughness(even, even + p->channels, stride, last);
+        over += found > limits_of(p)[channel];
+        if (4 * over >= p->channels || found >> 4 > limits_of(p)[channel]) {
             return RESIDUAL;
         }
     }

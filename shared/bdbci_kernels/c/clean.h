@@ -17,9 +17,10 @@
  *    of 1 this is pre-whitening and null projection; other taps remove only the excess power.
  *
  * Status. ACTIVE: the block was worked on; otherwise it is a copy. SATURATED: an input passed
- * `linear` in an active block, within the last `recovery` blocks. RESIDUAL: pulses came, and the
- * squares of every other step of a channel passed its limit; or a train is not one that was fitted.
- * After either of the two, the weights return to their fitted values.
+ * `linear` in an active block, within the last `recovery` blocks. RESIDUAL: a train is not one that
+ * was fitted; or pulses came, and the sum of squares of every other step passed its limit in a
+ * quarter of the channels, or 16 times over in one. After either of the two, the weights return to
+ * their fitted values.
  *
  * Formats and headroom. Shapes saturate at 2^13 and tails at 2^15; weights at 2^14, or 2^11 in the
  * second bank. Step 2 is in Q12, and stays under 14.5 x 2^27. Step 3 multiplies that, in counts, by

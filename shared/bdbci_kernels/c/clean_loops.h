@@ -42,7 +42,8 @@ static inline int32_t dot(const int32_t *values, const int32_t *weights, int cou
     return sum;
 }
 
-static inline void bd_clean_add_pulse(const pulse_work *work, int32_t *shapes, const int16_t *table) {
+static inline void bd_clean_add_pulse(const pulse_work *work, int32_t *shapes,
+                                      const int16_t *table) {
     for (int32_t age = work->age_us_q8; shapes != work->end; age += work->frame_us_q8) {
         const int32_t place = (age >> 8) * work->step_rate >> 12, fraction = place & 255;
         const int16_t *row = table + (place >> 8) * SHAPES;

@@ -28,7 +28,9 @@ static int32_t divide(int32_t dividend, int32_t divisor) {
 /* The input is aligned to two bytes only. */
 static int32_t word_at(const int16_t *halves) { return halves[1] * 65536 + (uint16_t)halves[0]; }
 
-static int32_t frame_us(const clean_params *p, int32_t frame) { return frame * p->frame_us_q8 >> 8; }
+static int32_t frame_us(const clean_params *p, int32_t frame) {
+    return frame * p->frame_us_q8 >> 8;
+}
 
 /* Until the tails are made, the first probe's room holds the pulse rate. Each pulse is shared
  * between the two frames that follow it. */
@@ -168,7 +170,8 @@ BD_STAGE int32_t overlap(const int32_t *shape, const int32_t *probe, const int32
     return sum >> 6;
 }
 
-void bd_clean_probes(const clean_params *p, const leg_params *leg, leg_state *state, bool tracking) {
+void bd_clean_probes(const clean_params *p, const leg_params *leg, leg_state *state,
+                     bool tracking) {
     for (int32_t k = 0; k < leg->tracked; k++) {
         int32_t *memory = state->history.memory + k, *probe = state->probes[0] + k;
         *memory = *memory * p->keep_q8 >> 8;
