@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 from bdbci.bench.subject import simulated_recording
-from bdbci.device import Jobs, Session, connect
+from bdbci.device import connect
 from bdbci.device.events import Swung, Train
+from bdbci.device.session import Jobs, Session
 from bdbci.training import train
 
 STIM = Path(__file__).parents[1] / "examples" / "stim.toml"

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 
@@ -30,3 +33,8 @@ def test_incomplete_orders_touch_no_device(cli, words, code, cause):
     refused = cli(*words)
     assert refused.code == code
     assert cause in refused.err
+
+
+def test_stop_waits_for_no_heavy_import():
+    check = "import sys, bdbci.cli.stop; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

@@ -9,7 +9,8 @@ from bdbci.bench.stim_observer import Observer
 from bdbci.bench.stim_waveform import Phase
 from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import Rig, bench_stimulation, configured_rig
-from bdbci.device import Client, Session
+from bdbci.device import Client
+from bdbci.device.session import Session
 from bdbci.training import train
 
 

@@ -7,8 +7,9 @@ import pytest
 
 from bdbci.bench.storage import PowerCutError
 from bdbci.bench.trial import CONDITIONS, bench_stimulation
-from bdbci.device import Jobs, RefusedError
+from bdbci.device import RefusedError
 from bdbci.device.events import Faulted, Train
+from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
 from bdbci_core import protocol
 from bdbci_core.exo_messages import LEFT

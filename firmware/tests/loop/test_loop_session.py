@@ -10,8 +10,9 @@ from bdbci.bench.storage import PowerCutError
 from bdbci.bench.trial import bench_stimulation
 from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
-from bdbci.device import Client, Jobs, RefusedError, Session, impedance
+from bdbci.device import Client, RefusedError, impedance
 from bdbci.device.events import Decided, Lost, Signal, Train
+from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci_core import protocol
 from bdbci_core.loadout import pack_loadout

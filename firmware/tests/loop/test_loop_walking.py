@@ -8,9 +8,10 @@ import pytest
 
 from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import CONDITIONS
-from bdbci.device import Jobs, RefusedError
+from bdbci.device import RefusedError
 from bdbci.device.calibration import calibrate_duplex
 from bdbci.device.events import Decided, FellBack, Impedance, Stepped, Swung, Train
+from bdbci.device.session import Jobs
 from bdbci.duplex import DuplexRefusedError
 from bdbci_device.loop import SETTLE_US
 

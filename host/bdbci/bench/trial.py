@@ -11,10 +11,11 @@ from bdbci.bench.playback import Playback
 from bdbci.bench.subject import simulated_recording
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.virtual_device import Target, VirtualDevice
-from bdbci.device import Client, Jobs, Session
+from bdbci.device import Client
 from bdbci.device.calibration import calibrate_duplex
 from bdbci.device.events import Faulted
 from bdbci.device.run_record import RunRecord, Span
+from bdbci.device.session import Jobs, Session
 from bdbci.duplex import Cleaner
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording

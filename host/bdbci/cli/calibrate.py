@@ -4,9 +4,10 @@ import argparse
 
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
-from bdbci.device import Session, connect
+from bdbci.device import connect
 from bdbci.device.calibration import calibrate_duplex
 from bdbci.device.impedance import default_log
+from bdbci.device.session import Session
 from bdbci.duplex import CALIBRATION_S
 from bdbci.errors import BdbciError
 

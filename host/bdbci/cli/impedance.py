@@ -4,7 +4,8 @@ import argparse
 
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
-from bdbci.device import Jobs, Session, connect, impedance
+from bdbci.device import connect, impedance
+from bdbci.device.session import Jobs, Session
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

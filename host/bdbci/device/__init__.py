@@ -1,16 +1,6 @@
-"""Talking to a device, real or virtual."""
+"""Talking to a device, real or virtual. `session` is left out, so that `bdbci stop` is quick."""
 
 from bdbci.device.client import Client, Decision, Status, connect
 from bdbci.device.link import RefusedError, Transport
-from bdbci.device.session import Jobs, Session
 
-__all__ = [
-    "Client",
-    "Decision",
-    "Jobs",
-    "RefusedError",
-    "Session",
-    "Status",
-    "Transport",
-    "connect",
-]
+__all__ = ["Client", "Decision", "RefusedError", "Status", "Transport", "connect"]

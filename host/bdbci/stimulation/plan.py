@@ -12,7 +12,6 @@ from bdbci.stimulation import contacts
 from bdbci.stimulation.contacts import Pair, contact_key
 from bdbci.stimulation.refusals import explain_common, explain_leg
 from bdbci.stimulation.table import Table, shown
-from bdbci.text import read_text
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_limits import settings_refusal
 from bdbci_core.stim_settings import DEFAULT_TRAIN_MS, LegSettings, Settings, pack_settings
@@ -40,6 +39,8 @@ class StimulationPlan:
 
 def read_stimulation(path: str | Path) -> StimulationPlan:
     """Read and check a file. Whatever the device would refuse raises BdbciError."""
+    from bdbci.text import read_text  # It loads NumPy, which `bdbci stop` must not wait for.
+
     text = read_text(Path(path)).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a page
     try:
         content = tomllib.loads(text, parse_float=Decimal)
