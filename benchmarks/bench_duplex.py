@@ -14,6 +14,7 @@ from bdbci.duplex import CALIBRATION_S, calibration_plan
 from bdbci.duplex.calibration import BOTH, METHODS, PROJECTION, TEMPLATES, fit_methods
 from bdbci.duplex.running import kernel_input
 from bdbci.frontend import Frontend
+from bdbci.kernel import Kernel
 from bdbci.recordings import open_recording
 from bdbci.training import train
 from bdbci_boards import bundle
@@ -32,7 +33,7 @@ _FRONTEND = Frontend(CHANNELS, tuple(range(32)), rate_hz=500.0, block_frames=50)
 
 
 def measure() -> Iterator[Figure]:
-    yield from _cycles()
+    yield cleaning_load()
     yield _real_artifact()
 
     fingers = open_recording(public_data("ecog-fingers/fingers.edf"))
@@ -96,7 +97,7 @@ def _real_artifact() -> Figure:
     return Figure("duplex_dbs_suppression_db", result.suppression_db[0], "real data", detail)
 
 
-def _cycles() -> Iterator[Figure]:
+def cleaning_load() -> Figure:
     """The dearest case: 300 Hz, with the other leg's tail still being taken away."""
     resting = simulated_recording(CALIBRATION_S, resting=True)
     signal_uv = resting.read(range(len(CHANNELS)), 0, resting.n_samples).T
@@ -116,11 +117,11 @@ def _cycles() -> Iterator[Figure]:
         f"{bdbci_kernels.sizes(CLEAN, cleaners[BOTH])[0]} of state"
     )
     load = max(each.max() for each in loads.values())
-    yield Figure("m0_load_clean", load, "cycle model", detail, at_most=0.08)
+    return Figure("m0_load_clean", load, "cycle model", detail, at_most=0.08)
 
 
 def _loads(params: bytes, inputs: NDArray[np.int16]) -> NDArray[np.float64]:
-    """Each block's share of the core, through `bd_run`."""
+    """Each block's share of the core, through `bd_run`. Its bits must be the host's."""
     core = Core(_link("ours", bundle.kernel_sources(), bundle.KERNEL_FLAGS))
     buffers = [params, *map(bytes, bdbci_kernels.sizes(CLEAN, params))]
     places = [core.place(data) for data in buffers]
@@ -129,9 +130,10 @@ def _loads(params: bytes, inputs: NDArray[np.int16]) -> NDArray[np.float64]:
         for at, data in zip(places, buffers, strict=True)
     ]
     cycles = []
-    for block in inputs:
+    for block, wanted in zip(inputs, Kernel(CLEAN, params).run(inputs), strict=True):
         core.cpu.mem_write(places[2], block.tobytes())
         core.start_counting()
         assert core.call("bd_run", CLEAN, *described, 0) == 1
         cycles.append(core.cycles())
+        assert core.cpu.mem_read(places[3], wanted.nbytes) == wanted.tobytes()
     return np.asarray(np.divide(cycles, _CLOCK_HZ * _FRONTEND.block_s))

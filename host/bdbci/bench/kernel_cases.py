@@ -121,7 +121,8 @@ def walk_case(seed: int) -> Case:
 
 def clean_case(seed: int) -> Case:
     random = np.random.default_rng(seed)
-    channels, frames = random.choice([1, 3, 9, 32]), int(random.choice([2, 7, 25, 50, 64]))
+    channels, frames = random.choice([1, 3, 7, 32]), int(random.choice([2, 7, 25, 50, 64]))
+    frames = min(frames, 500 // int(channels))  # so that a block fits in a device's reply
     rate_hz = float(random.choice([160, 500, 512.3, 1000]))
     frontend = Frontend(tuple(map(str, range(channels))), tuple(range(channels)), rate_hz, frames)
     periods_us, trains = random_trains(random, frontend, _BLOCKS)

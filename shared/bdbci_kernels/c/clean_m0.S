@@ -1,39 +1,12 @@
 /* The loops of clean_loops.h for ARMv6-M, with the same bits. Only r0-r7 can multiply, so weights
  * and sums wait in r8-r11, which the compiler would not do. */
-    .syntax unified
-    .thumb
-    .text
-
-.macro FUNCTION name
-    .global \name
-    .type \name, %function
-    .thumb_func
-\name:
-    push {r4-r7, lr}
-.endm
+#include "m0_calls.h"
 
 /* Takes r0 from `work` to its signal, and puts the signal's end in r12. Spoils r4 and r5. */
 .macro OPEN_SIGNAL
     ldm r0!, {r4, r5}
     movs r0, r4
     mov r12, r5
-.endm
-
-.macro SAVE_HIGH
-    mov r4, r8
-    mov r5, r9
-    mov r6, r10
-    mov r7, r11
-    push {r4-r7}
-.endm
-
-.macro RESTORE_HIGH_AND_RETURN
-    pop {r4-r7}
-    mov r8, r4
-    mov r9, r5
-    mov r10, r6
-    mov r11, r7
-    pop {r4-r7, pc}
 .endm
 
 /* r4 += shape x weight. Spoils r5. */
@@ -85,8 +58,7 @@
 
 /* r0 a row, read two shapes to a word; r1 shapes, r3 the fraction, r8 the age, r9 a frame, r10 the
  * step rate, r11 the table, r12 the end of shapes. */
-FUNCTION bd_clean_add_pulse
-    SAVE_HIGH
+ENTER bd_clean_add_pulse
     ldm r0!, {r4-r7}
     mov r8, r4
     mov r9, r5
@@ -121,11 +93,10 @@ FUNCTION bd_clean_add_pulse
     .endr
     cmp r1, r12
     bne 1b
-    RESTORE_HIGH_AND_RETURN
+    LEAVE
 
 /* r0 shapes, r1 mix; the tails are in r2, r3 and r8-r12. */
-FUNCTION bd_clean_mix
-    SAVE_HIGH
+ENTER bd_clean_mix
     ldr r3, [r2, #24]
     mov r12, r3
     LOAD_WEIGHTS
@@ -146,7 +117,7 @@ FUNCTION bd_clean_mix
     lsls r4, #13
 1:  stm r0!, {r4}
     .endr
-    RESTORE_HIGH_AND_RETURN
+    LEAVE
 
 /* r0 signal, r1 input, r2 its offset, r3 a frame in bytes, r4 linear, r5 twice that, lr status. */
 FUNCTION bd_clean_load
@@ -176,8 +147,7 @@ FUNCTION bd_clean_load
 
 /* r0 signal, r1 shapes. With an odd number of frames it works on one more, for which both buffers
  * have room, and which nothing reads. */
-FUNCTION bd_clean_subtract
-    SAVE_HIGH
+ENTER bd_clean_subtract
     OPEN_SIGNAL
     LOAD_WEIGHTS
 1:  .rept 2
@@ -188,12 +158,11 @@ FUNCTION bd_clean_subtract
     .endr
     cmp r0, r12
     blo 1b
-    RESTORE_HIGH_AND_RETURN
+    LEAVE
 
 /* r0 signal, r1 probes, r2 where the sums go, r3 a sample, r8-r11 the sums. An odd number of
  * frames is rounded up here too: the probes past the last frame are always zero. */
-FUNCTION bd_clean_correlate
-    SAVE_HIGH
+ENTER bd_clean_correlate
     OPEN_SIGNAL
     movs r3, #0
     .irp sum, r8, r9, r10, r11
@@ -217,11 +186,10 @@ FUNCTION bd_clean_correlate
     mov r3, \sum
     stm r2!, {r3}
     .endr
-    RESTORE_HIGH_AND_RETURN
+    LEAVE
 
 /* r0 signal, r1 shapes, r3 output, lr a frame in bytes; the weights are in r2 and r8-r10. */
-FUNCTION bd_clean_store
-    SAVE_HIGH
+ENTER bd_clean_store
     ldr r4, [r0, #8]
     mov lr, r4
     OPEN_SIGNAL
@@ -246,7 +214,7 @@ FUNCTION bd_clean_store
     add r3, lr
     cmp r0, r12
     bne 1b
-    RESTORE_HIGH_AND_RETURN
+    LEAVE
 3:  SATURATE r5, r4, 2b
 
 /* r0 frame, r1 estimator, r2 the offset in both, r3 the sum. */
