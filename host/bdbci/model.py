@@ -5,7 +5,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from bdbci_core.image import Image
 FORMAT = "bdbci-model"
 FORMAT_VERSION = 1
 _FLOAT_PREFIX = "float_"
+_LEAST_THRESHOLD = 0.001
 _MAX_BYTES = 256 << 20
 
 
@@ -47,6 +48,25 @@ class Model:
         """The device's decoder, at rest."""
         image = Image(self.image)
         return Kernel(image.kernel, bytes(image.params))
+
+    def with_thresholds(self, move_above: float, idle_below: float) -> "Model":
+        """The same decoder with other thresholds, and so another `model_id`."""
+        if not _LEAST_THRESHOLD <= idle_below <= move_above <= 1 - _LEAST_THRESHOLD:
+            raise BdbciError(
+                f"got MOVE above {move_above:g} and IDLE below {idle_below:g}. Both must be from "
+                f"{_LEAST_THRESHOLD} to {1 - _LEAST_THRESHOLD}, and IDLE's not above MOVE's."
+            )
+        float_model = self.float_model.with_thresholds(move_above, idle_below)
+        image = self.frontend.to_image(
+            Image(self.image).kernel, float_model.quantise(self.frontend)
+        )
+        chosen = {
+            **self.training.get("chosen", {}),
+            "move_above": move_above,
+            "idle_below": idle_below,
+        }
+        training = {**self.training, "chosen": chosen}
+        return replace(self, float_model=float_model, image=image, training=training)
 
     def save(self, path: PathLike) -> None:
         arrays = {

@@ -26,6 +26,15 @@ class Request:
 
 
 class FloatModel(Protocol):
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """The value above which MOVE begins, and that below which it ends."""
+
+    def with_thresholds(self, move_above: float, idle_below: float) -> "FloatModel": ...
+
+    def weights_by_band(self) -> tuple[tuple[Band, ...], NDArray[np.float64]]:
+        """The bands, and each [band, channel]'s log-odds of MOVE for an e-fold rise in power."""
+
     def to_arrays(self) -> Arrays:
         """For the model file."""
 

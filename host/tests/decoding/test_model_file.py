@@ -75,3 +75,21 @@ def test_a_failed_save_keeps_the_old_file(model, saved, monkeypatch):
         model.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_new_thresholds_reach_both_engines(model, make_raw):
+    raw, strict = make_raw(seconds=60, seed=1, depth=0.5), model.with_thresholds(0.999, 0.99)
+    assert strict.model_id != model.model_id
+    for engine in ("fixed", "float"):
+        before, after = (bdbci.evaluate(raw, m, engine=engine).trace for m in (model, strict))
+        np.testing.assert_array_equal(after.value, before.value)
+        assert after.state.mean() < before.state.mean()
+    for crossed_or_extreme in ((0.4, 0.6), (1, 0.5), (0.5, 0), (np.nan, 0.4)):
+        with pytest.raises(bdbci.BdbciError, match="Both must be"):
+            model.with_thresholds(*crossed_or_extreme)
+
+
+def test_the_weights_point_at_the_responsive_channel(model):
+    bands_hz, weights = model.float_model.weights_by_band()
+    band, channel = np.unravel_index(weights.argmax(), weights.shape)
+    assert (bands_hz[band][0] >= 70, channel) == (True, 0)

@@ -1,30 +1,6 @@
 /* The hottest loops of bandpower.c for ARMv6-M, with the same bits. The compiler spills
  * registers in them, since only r0-r7 can multiply; here constants wait in r8-r14. */
-    .syntax unified
-    .thumb
-    .text
-
-.macro ENTER name
-    .global \name
-    .type \name, %function
-    .thumb_func
-\name:
-    push {r4-r7, lr}
-    mov r4, r8
-    mov r5, r9
-    mov r6, r10
-    mov r7, r11
-    push {r4-r7}
-.endm
-
-.macro LEAVE
-    pop {r4-r7}
-    mov r8, r4
-    mov r9, r5
-    mov r10, r6
-    mov r11, r7
-    pop {r4-r7, pc}
-.endm
+#include "m0_calls.h"
 
 /* ---- int32_t bd_m0_numerator(const workspace *work, const int16_t *input, int32_t *d_and_v)
  *

@@ -1,14 +1,14 @@
 """The walking decoder in float64, and its translation into the words of c/walk.c."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
 from bdbci.decoders.bandpower import BandPower, FloatBandPower
-from bdbci.decoders.interface import Arrays, FloatEngine
+from bdbci.decoders.interface import Arrays, Band, FloatEngine
 from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.cpca import Floats, Subspaces
 from bdbci.decoders.walk.features import Window, clean_rows, span_of, window_features
@@ -31,6 +31,20 @@ class WalkModel:
     logarithmic: bool
     subspaces: Subspaces
     control: Control
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        return self.control.move_above, self.control.idle_below
+
+    def with_thresholds(self, move_above: float, idle_below: float) -> "WalkModel":
+        control = replace(self.control, move_above=move_above, idle_below=idle_below)
+        return replace(self, control=control)
+
+    def weights_by_band(self) -> tuple[tuple[Band, ...], Floats]:
+        weights = self.subspaces.weights.mean(axis=0)
+        weights = weights if self.logarithmic else weights * self.subspaces.centre
+        bands_hz = self.band_power.bands_hz
+        return bands_hz, weights.reshape(len(self.windows), len(bands_hz), -1).sum(axis=0)
 
     def to_arrays(self) -> Arrays:
         matrix = self.band_power.matrix
