@@ -109,4 +109,4 @@ def _blank(counts: NDArray[np.int16], rate_hz: float, trains: Sequence[Train]) -
         inside = (since_us >= 0) & (since_us < train.pulses * train.period_us)
         kept &= ~inside | (since_us % train.period_us >= min(_BLANKED_US, train.period_us / 2))
     bridged = [np.interp(times_us, times_us[kept], channel[kept]) for channel in counts.T]
-    return np.rint(np.column_stack(bridged)).astype(np.int16)
+    return np.asarray(np.rint(np.column_stack(bridged)), np.int16)
