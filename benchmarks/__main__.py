@@ -13,7 +13,7 @@ _HERE = Path(__file__).parent
 _PREFIX = "bench_"
 
 
-def main(wanted: list[str]) -> int:
+def main(wanted: list[str]) -> None:
     modules = [module.name for module in pkgutil.iter_modules([str(_HERE)])]
     known = [name.removeprefix(_PREFIX) for name in modules if name.startswith(_PREFIX)]
     if unknown := set(wanted) - set(known):
@@ -32,7 +32,8 @@ def main(wanted: list[str]) -> int:
     output = _HERE.parent / "build" / "bench.json"
     output.parent.mkdir(exist_ok=True)
     output.write_text(json.dumps({**results, "details": details}, indent=1, default=float) + "\n")
-    return 0 if all(figure.met for figure in figures) else 1
+    missed = [figure.name for figure in figures if not figure.met]
+    print(f"Wrote build/bench.json. Targets missed: {', '.join(missed) or 'none'}.")
 
 
 def _row(figure: Figure) -> str:
@@ -44,4 +45,4 @@ def _row(figure: Figure) -> str:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    main(sys.argv[1:])

@@ -15,7 +15,7 @@ from benchmarks.riemann_peer import Stretch, riemann_rho
 _MOTOR_CHANNELS = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     move: tuple[str, ...]
     channels: tuple[str, ...] | None
     max_lag_s: float
@@ -23,24 +23,24 @@ class _Task(NamedTuple):
     peer_bands_hz: tuple[Band, ...]
 
 
-_ECOG = _Task(("move",), None, 0.6, None, ((12, 30), (30, 50), (70, 160)))
-_EEG = _Task(("T1", "T2"), _MOTOR_CHANNELS, 2.0, ((8, 12), (12, 25)), ((8, 30),))
+ECOG = Task(("move",), None, 0.6, None, ((12, 30), (30, 50), (70, 160)))
+EEG = Task(("T1", "T2"), _MOTOR_CHANNELS, 2.0, ((8, 12), (12, 25)), ((8, 30),))
 
 
 def measure() -> Iterator[Figure]:
     fingers = open_recording(public_data("ecog-fingers/fingers.edf"))
-    yield _figure("rho_ecog", [_scores(_ECOG, [(fingers, 0, 280)], (fingers, 280, None))], 0.69)
+    yield _figure("rho_ecog", [_scores(ECOG, [(fingers, 0, 280)], (fingers, 280, None))], 0.69)
 
     sets = []
     for person in (1, 2):
         for numbers in ((3, 7, 11), (4, 8, 12)):
             names = (f"eeg-motor/S{person:03}R{number:02}.edf" for number in numbers)
             runs: list[Stretch] = [(open_recording(public_data(name)), 0, None) for name in names]
-            sets.append(_scores(_EEG, runs[:2], runs[2]))
+            sets.append(_scores(EEG, runs[:2], runs[2]))
     yield _figure("rho_eeg", sets, 0.35)
 
 
-def _scores(task: _Task, training: Sequence[Stretch], test: Stretch) -> list[float]:
+def _scores(task: Task, training: Sequence[Stretch], test: Stretch) -> list[float]:
     """rho of the default, of the paper preset and of the peer; then the default's cv_rho."""
     models = [
         train(

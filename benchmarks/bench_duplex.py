@@ -19,8 +19,8 @@ from bdbci.recordings import open_recording
 from bdbci.training import train
 from bdbci_boards import bundle
 from bdbci_core.kernel_ids import CLEAN
-from benchmarks.bench_decoding import _ECOG, _EEG
-from benchmarks.bench_m0_kernel import _link
+from benchmarks.bench_decoding import ECOG, EEG
+from benchmarks.bench_m0_kernel import link_for_m0
 from benchmarks.cycle_model import Core
 from benchmarks.duplex_trial import BLANKING, CHOSEN, UNCLEANED, UNHEEDED, Outcome, Trial
 from benchmarks.figure import Figure, public_data
@@ -37,8 +37,8 @@ def measure() -> Iterator[Figure]:
     yield _real_artifact()
 
     fingers = open_recording(public_data("ecog-fingers/fingers.edf"))
-    model = train(fingers, move=_ECOG.move, stop_s=280)
-    ecog = [Trial(model, fingers, fingers, 280, _ECOG.max_lag_s)]
+    model = train(fingers, move=ECOG.move, stop_s=280)
+    ecog = [Trial(model, fingers, fingers, 280, ECOG.max_lag_s)]
     yield from _decoding("ecog", ecog, anatomies=4)
 
     eeg = []
@@ -47,8 +47,8 @@ def measure() -> Iterator[Figure]:
             runs = [
                 open_recording(public_data(f"eeg-motor/S00{person}R{n:02}.edf")) for n in numbers
             ]
-            model = train(runs[:2], move=_EEG.move, channels=_EEG.channels)
-            eeg.append(Trial(model, runs[0], runs[2], 0, _EEG.max_lag_s))
+            model = train(runs[:2], move=EEG.move, channels=EEG.channels)
+            eeg.append(Trial(model, runs[0], runs[2], 0, EEG.max_lag_s))
     yield from _decoding("eeg", eeg, anatomies=2)
 
 
@@ -122,7 +122,7 @@ def cleaning_load() -> Figure:
 
 def _loads(params: bytes, inputs: NDArray[np.int16]) -> NDArray[np.float64]:
     """Each block's share of the core, through `bd_run`. Its bits must be the host's."""
-    core = Core(_link("ours", bundle.kernel_sources(), bundle.KERNEL_FLAGS))
+    core = Core(link_for_m0("ours", bundle.kernel_sources(), bundle.KERNEL_FLAGS))
     buffers = [params, *map(bytes, bdbci_kernels.sizes(CLEAN, params))]
     places = [core.place(data) for data in buffers]
     described = [

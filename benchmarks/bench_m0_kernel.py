@@ -41,7 +41,7 @@ class _Ours:
     """Through `bd_run`, so the checking of parameters is counted too."""
 
     def __init__(self) -> None:
-        self.core = core = Core(_link("ours", bundle.kernel_sources(), bundle.KERNEL_FLAGS))
+        self.core = core = Core(link_for_m0("ours", bundle.kernel_sources(), bundle.KERNEL_FLAGS))
         words, self.unit_energy = _DESIGN.quantise(_FRONTEND)
         params = to_params(words)
         buffers = [params, *map(bytes, bdbci_kernels.sizes(BANDPOWER, params))]
@@ -60,7 +60,7 @@ class _Peer:
         options = ("-mthumb", "-mcpu=cortex-m0plus", "-D__GNUC_PYTHON__", *flags)
         includes = (f"-I{root / 'Include'}", f"-I{root / 'PrivateInclude'}")
         chain = Path(__file__).with_name("cmsis_chain.c")
-        self.core = core = Core(_link("cmsis", [chain, *sources], (*options, *includes)))
+        self.core = core = Core(link_for_m0("cmsis", [chain, *sources], (*options, *includes)))
         bands, gains = zip(*(_q14_band(band, gain) for band in _DESIGN.bands_hz), strict=True)
         unit = (np.array(gains) / _FRONTEND.uv_per_count) ** 2 * _FRONTEND.block_frames
         self.unit_energy = unit[:, None]
@@ -97,7 +97,7 @@ def measure() -> Iterator[Figure]:
     yield Figure("m0_kernel_error", float(our_error), "simulation", detail)
 
 
-def _link(name: str, sources: Sequence[Path], flags: Sequence[str]) -> Path:
+def link_for_m0(name: str, sources: Sequence[Path], flags: Sequence[str]) -> Path:
     def make(folder: Path) -> None:
         layout = ("-nostartfiles", "-Wl,-Ttext=0x1000,--entry=0x1000", "-o", "code.elf")
         toolchain.run("arm-none-eabi-gcc", *flags, *layout, *sources, folder=folder)

@@ -78,10 +78,11 @@ def test_a_failed_save_keeps_the_old_file(model, saved, monkeypatch):
 
 
 def test_new_thresholds_reach_both_engines(model, make_raw):
-    raw, strict = make_raw(seconds=60, seed=1, depth=0.5), model.with_thresholds(0.999, 0.99)
-    assert strict.model_id != model.model_id
+    raw = make_raw(seconds=60, seed=1, depth=0.8)
+    lenient, strict = model.with_thresholds(0.01, 0.001), model.with_thresholds(0.999, 0.99)
+    assert len({lenient.model_id, strict.model_id, model.model_id}) == 3
     for engine in ("fixed", "float"):
-        before, after = (bdbci.evaluate(raw, m, engine=engine).trace for m in (model, strict))
+        before, after = (bdbci.evaluate(raw, m, engine=engine).trace for m in (lenient, strict))
         np.testing.assert_array_equal(after.value, before.value)
         assert after.state.mean() < before.state.mean()
     for crossed_or_extreme in ((0.4, 0.6), (1, 0.5), (0.5, 0), (np.nan, 0.4)):
