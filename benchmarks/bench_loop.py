@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import mean
 
 from bdbci.bench.subject import REACTION_S, simulated_recording
 from bdbci.bench.trial import CONDITIONS, configured_rig
@@ -61,10 +62,21 @@ def _figures(prefix: str, runs: Runs) -> Iterator[Figure]:
             least = 0.37 if mode == "duplex" else None
             rate = run.steps_per_s() or 0.0
             yield Figure(f"{name}_steps_per_s", rate, "simulation", detail, at_least=least)
-    paused_s, duplex_s = (_score(runs["both", mode]).lag_s for mode in _MODES)
+    yield _ratio(f"{prefix}_lag_ratio", *(_score(runs["both", mode]).lag_s for mode in _MODES))
+    # Interleaving delays only the stops, and the best lag sits anywhere between starts and stops.
+    latencies_s = []
+    for mode in _MODES:
+        start_s, stop_s = (mean(runs["both", mode].latencies_s(move)) for move in (True, False))
+        latencies_s.append((start_s + stop_s) / 2)
+        detail = f"mean, from a cue to the state: {start_s:.2f} to start, {stop_s:.2f} to stop"
+        yield Figure(f"{prefix}_both_{mode}_latency_s", latencies_s[-1], "simulation", detail)
+    yield _ratio(f"{prefix}_latency_ratio", *latencies_s)
+
+
+def _ratio(name: str, paused_s: float, duplex_s: float) -> Figure:
     ratio = (duplex_s - REACTION_S) / (paused_s - REACTION_S)
     detail = (
         f"full duplex over interleaved, each less the mean reaction time of {REACTION_S:g} s; "
         f"{duplex_s / paused_s:.2f} with it"
     )
-    yield Figure(f"{prefix}_decoder_lag_ratio", ratio, "simulation", detail, at_most=0.5)
+    return Figure(name, ratio, "simulation", detail, at_most=0.5)

@@ -22,7 +22,7 @@ def repacked(**changes):
 
 def test_the_largest_image_with_every_byte_value_comes_back_whole(client):
     notes = (bytes(range(256)) * 80)[: MAX_IMAGE_BYTES - len(OLD)]
-    for seed in range(3):  # Each must fit in memory beside the one before.
+    for seed in range(3):  # The memory of each must serve the next.
         data = untrained_image(seed, notes=notes)
         assert client.flash(data) == client.status().model_id
         assert client.read_model() == data

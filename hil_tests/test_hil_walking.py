@@ -20,21 +20,6 @@ def model_file(tmp_path_factory):
     return path
 
 
-def test_calibrating_through_the_port_lasts_until_the_settings_change(
-    cli, idle_port, model_file, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("BDBCI_IMPEDANCE_LOG", str(tmp_path / "impedance.jsonl"))
-    port = ("--port", idle_port, "--json")
-    cli("flash", "--model", model_file, "--stim", STIM, *port)
-    calibrated = cli("calibrate", "duplex", "--arm", *port)
-    assert calibrated.code == 0, calibrated.err
-    assert calibrated.json["suppression_db"] > 20
-    assert cli("status", *port).json["duplex_calibrated"]
-    (tmp_path / "less.toml").write_text(STIM.read_text().replace("3.8", "3.0"))
-    assert "calibrated again" in cli("flash", "--stim", tmp_path / "less.toml", *port).err
-    assert not cli("status", *port).json["duplex_calibrated"]
-
-
 def test_flash_walk_alone_stop_and_read_the_history(
     cli, idle_port, model_file, tmp_path, monkeypatch
 ):

@@ -31,7 +31,6 @@ _ARMED = 1 << protocol.ARMED
 _ANY = const(0xFF)
 
 _ALLOCATE_MUCH = (
-    protocol.UPLOAD_BEGIN,
     protocol.TEST_LOADOUT,
     protocol.START_KERNEL,
     protocol.START,
@@ -106,12 +105,12 @@ class Commands:
 
     def _status(self) -> "Reply":
         node = self._node
-        model, tally, events = node.loadout.model, node.tally, node.loop.stimulator.events
+        model_id, tally, events = node.model_id, node.tally, node.loop.stimulator.events
         values = (
             node.state(),
             node.latched.fault,
-            int(model is not None),
-            int(model.model_id, 16) if model else 0,
+            int(model_id is not None),
+            int(model_id or "0", 16),
             node.board.ticks_us(),
             node.link.damaged_frames,
             tally.overruns,
@@ -140,12 +139,12 @@ class Commands:
             node.loop.clear()
 
     def _read_loadout(self, offset: int) -> "Reply":
-        data = self._node.loadout.data
+        data = self._node.loadout().data
         start = min(offset, len(data))
         return (len(data),), bytes(data[start : start + len(self._node.link.reply)])
 
     def _upload_begin(self, length: int) -> None:
-        self._node.upload = None  # Frees the last one's memory first.
+        self._node.make_room()
         self._node.upload = Upload(length)
 
     def _upload_data(self, offset: int) -> None:
@@ -172,7 +171,7 @@ class Commands:
     def _start(self, jobs: int) -> "Reply":
         node = self._node
         self._check_jobs(jobs)
-        live = node.live = Live(node.board, node.link, node.loop, node.loadout, jobs)
+        live = node.live = Live(node.board, node.link, node.loop, node.loadout(), jobs)
         try:
             node.loop.start(jobs)
         except Exception:
@@ -186,7 +185,7 @@ class Commands:
         return (live.started_us, live.rate_mhz, live.block_frames, scale), b""
 
     def _check_jobs(self, jobs: int) -> None:
-        loadout, link = self._node.loadout, self._node.link
+        loadout, link = self._node.loadout(), self._node.link
         if not 0 < jobs <= protocol.ALL_JOBS:
             raise RefusalError(protocol.BAD_REQUEST, f"unknown jobs {jobs}")
         if jobs & protocol.DECODE:
@@ -228,9 +227,10 @@ class Commands:
         raise RefusalError(protocol.BAD_REQUEST, "the output would not fit in a reply")
 
     def _model(self) -> "Image":
-        if self._node.loadout.model is None:
+        model = self._node.loadout().model
+        if model is None:
             raise RefusalError(protocol.NO_MODEL, "")
-        return self._node.loadout.model
+        return model
 
     def _upload(self) -> Upload:
         assert self._node.upload is not None

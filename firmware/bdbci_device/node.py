@@ -39,7 +39,8 @@ class Node:
         self.link = Link(board)
         self.store = Store(board)
         self.latched = Latch(board)
-        self.loadout = Loadout(pack_loadout())
+        self.model_id: str | None = None
+        self._loadout: Loadout | None = None
         self.upload: Upload | None = None
         self.replay: Replay | None = None
         self.live: Live | None = None
@@ -52,7 +53,7 @@ class Node:
         if self.latched.fault:
             self.loop.stop(self.latched.fault)
         try:
-            self._load()
+            self.loadout()
         except Exception as error:
             self.latch_exception(error)
 
@@ -91,8 +92,26 @@ class Node:
             return protocol.REPLAYING
         return protocol.LOADING if self.upload else protocol.IDLE
 
+    def loadout(self) -> Loadout:
+        """The one in force, read from the store unless it is in memory."""
+        if self._loadout is None:
+            heap.collect()
+            try:
+                self.adopt(Loadout(self.store.load() or pack_loadout()))
+            except (FaultError, ImageError) as error:
+                self.adopt(Loadout(pack_loadout()))
+                raise FaultError(protocol.FAULT_STORAGE, error.args[-1])
+        assert self._loadout is not None
+        return self._loadout
+
+    def make_room(self) -> None:
+        """For an upload, which then needs no memory beside the loadout that it will replace."""
+        self.upload = self._loadout = None
+        heap.collect()
+
     def adopt(self, loadout: Loadout) -> None:
-        self.loadout = loadout
+        self._loadout = loadout
+        self.model_id = loadout.model.model_id if loadout.model else None
         if len(loadout.settings) and self.loop.stimulator.configure(loadout.settings):
             raise FaultError(codes.FAULT_GATE, "the gate refused the stored settings")
 
@@ -130,14 +149,6 @@ class Node:
         self.latch(protocol.FAULT_EXCEPTION, "")  # before the description, which needs memory
         if first:
             self.latched.detail = f"{type(error).__name__}: {error}"
-
-    def _load(self) -> None:
-        data = self.store.load()
-        try:
-            if data:
-                self.adopt(Loadout(data))
-        except ImageError as error:
-            raise FaultError(protocol.FAULT_STORAGE, str(error))
 
     def _poll_steadily(self) -> int:
         """The outputs come first, then one other piece of work, so that they never wait long."""

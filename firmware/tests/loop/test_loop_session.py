@@ -1,5 +1,7 @@
 """The host's session against the whole firmware."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from bdbci.bench.amplifier import white_noise
 from bdbci.bench.bad_cable import BadCable
 from bdbci.bench.bench import Bench
 from bdbci.bench.storage import PowerCutError
+from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import bench_stimulation
 from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
@@ -159,3 +162,18 @@ def test_the_device_itself_refuses_a_bad_loadout(calibrated):
             client.upload(data)
             with pytest.raises(RefusedError, match=cause):
                 client.link.ask(protocol.TEST_LOADOUT, 1)
+
+
+def test_a_calibration_lasts_until_the_settings_change(cli, watch, tmp_path, monkeypatch):
+    rig = watch()
+    rig.bench.play(simulated_recording(60, resting=True))
+    monkeypatch.setenv("BDBCI_IMPEDANCE_LOG", str(tmp_path / "impedance.jsonl"))
+    monkeypatch.setattr("bdbci.device.client.SerialPort", lambda _: rig.device)
+    monkeypatch.setattr(rig.device, "close", lambda: None)
+    port = ("--port", "virtual", "--json")
+    assert cli("calibrate", "duplex", "--arm", *port).json["suppression_db"] > 20
+    assert cli("status", *port).json["duplex_calibrated"]
+    rig.assert_at_rest()
+    stim = Path(__file__).parents[3] / "examples" / "stim.toml"
+    assert "calibrated again" in cli("flash", "--stim", stim, *port).err  # It adds a blocked pair.
+    assert not cli("status", *port).json["duplex_calibrated"]

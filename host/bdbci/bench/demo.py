@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from statistics import mean
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -26,8 +27,15 @@ SIMULATED = (
 
 _TRAINING_S, _RUN_S = 300.0, 90.0
 _MODES = {"interleaved": "Interleaved, as in the paper", "duplex": "Full duplex"}
-_COLUMNS = {"rho": "rho", "lag_s": "lag (s)", "steps": "steps", "steps_per_s": "steps/s"}
-_PAPER = {"rho": 0.92, "lag_s": 3.5, "steps": None, "steps_per_s": 0.29}
+_COLUMNS = {
+    "rho": "rho",
+    "lag_s": "lag (s)",
+    "start_s": "start (s)",
+    "stop_s": "stop (s)",
+    "steps": "steps",
+    "steps_per_s": "steps/s",
+}
+_PAPER = {"rho": 0.92, "lag_s": 3.5, "steps_per_s": 0.29}
 _PICTURE_IN = (10.0, 7.6)
 
 
@@ -70,7 +78,7 @@ def demo(output: Path, target: str, say: Callable[[str], None]) -> dict[str, Any
 
 def demo_text(result: dict[str, Any]) -> str:
     rows = [["", *_COLUMNS.values()], *_rows(result)]
-    table = [f"{name:26}" + "".join(f"{cell:>9}" for cell in cells) for name, *cells in rows]
+    table = [f"{name:26}" + "".join(f"{cell:>10}" for cell in cells) for name, *cells in rows]
     files = [f"report   {result['report']}", f"picture  {result['picture']}"]
     return "\n".join([SIMULATED, "", *table, *_fallbacks(result), "", *files])
 
@@ -93,9 +101,12 @@ def _prepare(output: Path) -> tuple[Path, Path]:
 
 def _figures(run: RunRecord) -> dict[str, Any]:
     score = run.score()
+    starts_s, stops_s = run.latencies_s(move=True), run.latencies_s(move=False)
     return {
         "rho": score.rho if score else None,
         "lag_s": score.lag_s if score else None,
+        "start_s": mean(starts_s) if starts_s else None,
+        "stop_s": mean(stops_s) if stops_s else None,
         "steps": len(run.steps),
         "steps_per_s": run.steps_per_s(),
         "trains": len(run.trains),
@@ -106,7 +117,9 @@ def _figures(run: RunRecord) -> dict[str, Any]:
 def _rows(result: dict[str, Any]) -> list[list[str]]:
     named = {f"{mode} (simulated)": run for mode, run in result["runs"].items()}
     named["Lim et al. 2026 (a person)"] = _PAPER
-    return [[name, *(format_value(run[key]) for key in _COLUMNS)] for name, run in named.items()]
+    return [
+        [name, *(format_value(run.get(key)) for key in _COLUMNS)] for name, run in named.items()
+    ]
 
 
 def _fallbacks(result: dict[str, Any]) -> list[str]:
@@ -130,8 +143,9 @@ def _page(result: dict[str, Any], runs: dict[str, RunRecord], model: Model) -> P
     page = Page("Walking with sensation", subtitle, [SIMULATED, *_fallbacks(result)])
     page.table(["", *_COLUMNS.values()], _rows(result))
     page.text(
-        "rho is the correlation of the decoded state with the cue, at the best lag. The lag "
-        "includes the subject's reaction time. Steps a second are counted while walking."
+        "rho is the correlation of the decoded state with the cue, at the best lag. Start and "
+        "stop are the mean delays from a cue to the state. All three include the subject's "
+        "reaction time. Steps a second are counted while walking."
     )
     caption = (
         "MOVE starts a step, and each swing is answered with that leg's train. Interleaved, the "

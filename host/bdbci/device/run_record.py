@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -73,6 +74,14 @@ class RunRecord:
         idle_s = self.trace.time_s[self.trace.state == 0]
         periods_s = np.diff(starts_s)[np.diff(np.searchsorted(idle_s, starts_s)) == 0]
         return float(1 / periods_s.mean()) if len(periods_s) else None
+
+    def latencies_s(self, move: bool) -> list[float]:
+        """From each start (or end) of a MOVE cue until the state agrees, if before the next cue."""
+        agreeing_s = self.trace.time_s[self.trace.state == move]
+        edges_s = [edge for cue in self.move_cues for edge in (cue.start_s, cue.stop_s)]
+        spans_s = list(pairwise([*edges_s, self.duration_s]))[0 if move else 1 :: 2]
+        within = (agreeing_s[(agreeing_s >= a) & (agreeing_s < b)] - a for a, b in spans_s)
+        return [float(delays_s[0]) for delays_s in within if len(delays_s)]
 
     def _cues_at(self, times_s: NDArray[np.float64]) -> NDArray[np.int8]:
         cues = np.full(len(times_s), IDLE, np.int8)
