@@ -72,7 +72,7 @@ def train(
     model = Model(decoder, classes, fit.model, image, training={})
     cost = _quantising_cost(model, [Feed(each, frontend, start_s, stop_s) for each in opened])
 
-    warnings += dataset.warnings
+    warnings += [*dataset.warnings, *fit.warnings]
     if fit.cross_validated.rho < _PAPER_LEAST_RHO:
         warnings.append(
             f"cv_rho is {fit.cross_validated.rho:.2f}, below the {_PAPER_LEAST_RHO} that Lim et "

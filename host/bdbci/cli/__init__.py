@@ -4,6 +4,7 @@ import argparse
 import importlib
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
 
@@ -46,10 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"bdbci {args.command}: interrupted", file=sys.stderr)
         return 1
     _warn(outcome.warnings)
+    text = outcome.text
     if args.json:
-        print(json.dumps({**outcome.data, "warnings": list(outcome.warnings)}, allow_nan=False))
-    elif outcome.text:
-        print(outcome.text)
+        text = json.dumps({**outcome.data, "warnings": list(outcome.warnings)}, allow_nan=False)
+    try:
+        print(text, end="\n" if text else "", flush=True)
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 

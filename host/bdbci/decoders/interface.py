@@ -50,6 +50,7 @@ class Fit(NamedTuple):
     channels: list[int]  # those of the dataset that the model uses
     cross_validated: Score
     chosen: dict[str, Any]  # settings to show and record, as JSON
+    warnings: list[str]
 
 
 class Decoder(Protocol):

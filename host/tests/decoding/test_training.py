@@ -181,5 +181,7 @@ def test_mains_that_follows_the_labels_does_not_drive_the_default(make_raw):
     envelope = 1 + 0.5 * np.convolve(raw.times // 10 % 2, np.ones(250) / 250, "same")
     hum = sum(np.sin(2 * np.pi * 49.8 * k * raw.times) / k for k in (1, 2, 3))
     raw._data += np.outer([1, 0.3, -0.6, 0.8], 1e-4 * envelope * hum)
-    assert bdbci.train(raw, preset="paper").training["cv_rho"] > 0.8
+    fooled = bdbci.train(raw, preset="paper")
+    assert fooled.training["cv_rho"] > 0.8
+    assert "mains at 49.8 Hz" in warnings_of(fooled)
     assert bdbci.train(raw).training["cv_rho"] < 0.3

@@ -67,7 +67,13 @@ def fit(dataset: Dataset, request: Request) -> Fit:
         )
     max_lag_s = corpus.longest_lag * corpus.block_s + _LAG_ALLOWANCE_S
     score = best_score(states, usable, dataset.labels, corpus.block_s, max_lag_s)
-    return Fit(final.model, final.channels, score, _describe(final, corpus.block_s))
+    warnings = []
+    if request.paper and dataset.mains_hz is not None:
+        warnings.append(
+            f"there is mains at {dataset.mains_hz:.1f} Hz, which the paper's decoder does not "
+            "remove: if the hum changes with movement, it is decoded too. The default removes it"
+        )
+    return Fit(final.model, final.channels, score, _describe(final, corpus.block_s), warnings)
 
 
 def _bands(rate_hz: float, request: Request) -> tuple[Band, ...]:
