@@ -94,7 +94,7 @@ class FloatBandPower:
             powers.append(np.einsum("cbf,cbf->bc", passed, passed) / frames)
         return np.stack(powers, axis=1)
 
-    def _filter(self, index: int, signal_uv: Floats) -> Floats:
+    def _filter(self, index: int, signal_uv: NDArray[np.floating]) -> Floats:
         filtered, self._states[index] = signal.sosfilt(
             self._filters[index], signal_uv, zi=self._states[index]
         )

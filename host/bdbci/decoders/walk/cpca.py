@@ -27,7 +27,7 @@ class Subspaces(NamedTuple):
     def evidence(self, features: Floats) -> Floats:
         """The log-odds from the subspace with the larger posterior ratio, as [row]."""
         idle, move = self.evidence_by_subspace(features).T
-        return np.where(np.abs(move) > np.abs(idle), move, idle)
+        return np.asarray(np.where(np.abs(move) > np.abs(idle), move, idle))
 
 
 def class_basis(covariance: Floats, mean_difference: Floats) -> Floats:
