@@ -1,0 +1,1 @@
+"""Cued runs and their logs. docs/runs.md gives the commands and the format."""

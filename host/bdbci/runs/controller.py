@@ -1,0 +1,285 @@
+"""One run, from the start to the device's confirmed stop. It has no threads and prints nothing."""
+
+import json
+import math
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any, Self
+
+from bdbci.device.events import Decided, Event, Lost, StateChanged
+from bdbci.device.run_record import RunRecord, Span
+from bdbci.device.session import Jobs, Session
+from bdbci.errors import BdbciError
+from bdbci.files import PathLike
+from bdbci.runs.cues import Cues
+from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Totalled
+from bdbci.runs.header import describe_run
+from bdbci.runs.tether import Tether
+from bdbci.runs.writer import LogWriter
+from bdbci.scoring import Score
+
+RECENT_S = 300.0  # over which the running rho is taken
+_COMMIT_EVERY_S = 0.25
+_SCORE_EVERY_S = 2.0
+_RUNNING = ("live", "checking", "armed")
+_PAPER_CUES = Cues()
+
+
+class Run:
+    """Making one starts it, which with outputs takes until the device is armed.
+
+    Call `poll` at least four times a second. Times count from the run's first frame, on the
+    device's clock. Leaving a `with` block stops the device and closes the log.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        jobs: Jobs,
+        path: PathLike,
+        cues: Cues | None = _PAPER_CUES,
+        *,
+        duration_s: float | None = None,
+        condition: str = "",
+        channel_names: Sequence[str] | None = None,
+    ) -> None:
+        if duration_s is not None and not 0 < duration_s < math.inf:
+            raise BdbciError(f"cannot run for {duration_s} s. Give a length above 0.")
+        self.session, self.cues = session, cues
+        self.cue: str | None = None
+        self.lost: Counter[str] = Counter()  # of "decisions", "blocks" and "events"
+        self.link_losses = 0
+        self.ended: str | None = None  # why; it is set once the log is closed
+        self.confirmed = False  # whether the device has said that its outputs are off
+        self._planned_s = duration_s or math.inf
+        self._stopping: str | None = None
+        self._alarm: str | None = None
+        self._news: list[Event] = []
+        self._cues_given = 0
+        self._recent: deque[Event] = deque()
+        self._score: tuple[float, Score | None] = (0.0, None)
+        self._committed_s = -math.inf
+        header = describe_run(session, jobs, cues, duration_s, condition, channel_names)
+        self._log = LogWriter(path, header, bytes(session.setup.to_loadout().data))
+        try:
+            self._start(jobs)
+        except BaseException:
+            self._log.discard()
+            raise
+        self.path, self.header = self._log.path, self._log.header
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def time_s(self) -> float:
+        return (self._log.header.duration_s or 0.0) if self.ended else self._tether.now_s()
+
+    @property
+    def link_up(self) -> bool:
+        return self._tether.up
+
+    @property
+    def silent_s(self) -> float:
+        """How old the newest word from the device is."""
+        return max(self.time_s - self._tether.heard_s, 0.0)
+
+    @property
+    def alarm(self) -> str | None:
+        """What the operator must know now. It goes when its cause does."""
+        status, failure = self._tether.status, self._log.failure
+        alarms = []
+        if self._stopping and not self.confirmed:
+            alarms.append("The device has not confirmed STOP. Press its emergency stop.")
+        if self._tether.restarted:
+            alarms.append("The device restarted, or was given another run. Check its power.")
+        elif not self.link_up:
+            alarms.append("The link is down, and the device goes on alone. Check the cable.")
+        if status.fault:
+            alarms.append(f"The device has the fault {status.fault}. {status.advice}")
+        if failure:
+            alarms.append(f"The log cannot be written: {failure}. Make room on its disk.")
+        return " ".join(alarms) or None
+
+    def score(self) -> Score | None:
+        """Over the last `RECENT_S`; None until both cues have had decisions."""
+        now_s = self.time_s
+        if self.cues and now_s >= self._score[0] + _SCORE_EVERY_S:
+            from_s = max(now_s - RECENT_S, 0.0)
+            moves = range(max(self.cues.count(from_s) - 1, 0) | 1, self._cues_given, 2)
+            spans = [Span(*(self.cues.due_s(n) - from_s for n in (i, i + 1))) for i in moves]
+            record = RunRecord.from_events(list(self._recent), from_s, now_s - from_s, spans)
+            self._score = (now_s, record.score())
+        return self._score[1]
+
+    def poll(self, wait_s: float = 0.05) -> list[Event]:
+        """Listen for so long, or until the next cue is due, and give all that is new."""
+        if not self.ended:
+            free_s = self._next_cue_s() - self.time_s
+            self._take(self._tether.listen(max(min(wait_s, free_s), 0.0), free_s))
+            self._give_cues()
+            self._end_if_over()
+        if not self.ended:
+            self._sound_alarm()
+            # A slow disk must not delay a cue.
+            near_cue = self.time_s + _COMMIT_EVERY_S / 2 > self._next_cue_s() or any(
+                isinstance(each, CueChanged) for each in self._news
+            )
+            waited_s = self._tether.host_s() - self._committed_s
+            if waited_s >= _COMMIT_EVERY_S * (1 + near_cue):
+                self._commit()
+        news, self._news = self._news, []
+        return news
+
+    def note(self, text: str) -> None:
+        self._enter(Noted(self.time_s, text))
+
+    def record(self, topic: str, fields: Mapping[str, Any]) -> None:
+        """Keep anything that JSON can hold, such as a percept or a trial's answer."""
+        try:
+            plain = json.loads(json.dumps(dict(fields), allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise BdbciError(f"cannot log this {topic}: {error}. Give JSON's types.") from error
+        self._enter(Recorded(self.time_s, topic, plain))
+
+    def stop(self, why: str = "stopped") -> None:
+        """Returns only if the device has confirmed it. Otherwise each `poll` tries again."""
+        if self.ended:
+            return
+        self._stopping = self._stopping or why
+        try:
+            self._tether.stop()
+        except BdbciError as error:
+            raise BdbciError(
+                f"the device has not confirmed STOP, so press its emergency stop: {error}"
+            ) from error
+        self.confirmed = True
+        self._take(self._tether.listen(0.0, 0.0))
+        self._finish(complete=not self._tether.restarted and self._total(final=True))
+
+    def close(self) -> None:
+        """Stop, and close the log even if the device cannot be reached."""
+        try:
+            self.stop()
+        finally:
+            if not self.ended:
+                self._finish(complete=False)
+
+    def _start(self, jobs: Jobs) -> None:
+        session = self.session
+        self._totals_before = session.totals()
+        session.status()
+        session.events()  # These are of an earlier run.
+        acquisition = session.start(jobs)
+        try:
+            self._tether = Tether(session, acquisition)
+            self.state = self._tether.status.state
+            started = datetime.now(UTC) - timedelta(seconds=self.time_s)
+            self._log.describe(
+                replace(
+                    self._log.header,
+                    started=started.isoformat(timespec="milliseconds"),
+                    rate_hz=acquisition.rate_hz,
+                    block_frames=acquisition.block_frames,
+                    uv_per_count=acquisition.uv_per_count,
+                )
+            )
+            self._take(self._tether.listen(0.0, 0.0))
+            self._give_cues()
+            self._commit()
+        except BaseException:
+            session.client.stop()
+            raise
+
+    def _enter(self, event: Event) -> None:
+        if self.ended:
+            raise BdbciError(f"the run has ended, and {self.path} is closed. Start another.")
+        self._take([event])
+        self._commit()
+
+    def _take(self, events: Sequence[Event]) -> None:
+        self._log.add(events)
+        self._news += events
+        for event in events:
+            match event:
+                case Decided():
+                    self._recent.append(event)
+                    while self._recent[0].time_s < event.time_s - RECENT_S:
+                        self._recent.popleft()
+                case Lost():
+                    self.lost[event.what] += event.count
+                    if event.what == "decisions" and self._recent:
+                        self._recent.append(Decided(self._recent[-1].time_s, 0.0, False, False))
+                case StateChanged():
+                    self.state = event.state
+                case LinkChanged(up=False):
+                    self.link_losses += 1
+        came_back = any(isinstance(each, LinkChanged) and each.up for each in events)
+        if came_back and not self._tether.restarted:
+            self._total(final=False)
+
+    def _next_cue_s(self) -> float:
+        due_s = self.cues.due_s(self._cues_given) if self.cues else math.inf
+        return due_s if due_s < self._planned_s else math.inf
+
+    def _give_cues(self) -> None:
+        while self.cues and (due_s := self._next_cue_s()) <= self.time_s + 1e-4:
+            self.cue = self.cues.name(self._cues_given)
+            self._cues_given += 1
+            self._take([CueChanged(self.time_s, self.cue, due_s)])
+
+    def _end_if_over(self) -> None:
+        tether = self._tether
+        if tether.restarted:
+            why = "restarted"
+        elif tether.status.state not in _RUNNING:
+            why = "fault" if tether.status.fault else "stopped elsewhere"
+        elif tether.heard_s >= self._planned_s:
+            why = "finished"
+        elif self._stopping:
+            why = self._stopping
+        else:
+            return
+        if tether.up:
+            try:
+                self.stop(why)
+            except BdbciError:
+                return  # The alarm says so, and the next poll tries again.
+
+    def _total(self, final: bool) -> bool:
+        """Log the device's own totals; false if it did not answer."""
+        try:
+            totals = self.session.totals()
+        except BdbciError:
+            return False
+        for leg, now in totals.items():
+            made = (a - b for a, b in zip(now[:3], self._totals_before[leg][:3], strict=True))
+            trains, pulses, charge_nc = made
+            self._take([Totalled(self.time_s, leg, trains, pulses, charge_nc, final)])
+        return True
+
+    def _sound_alarm(self) -> None:
+        alarm, before = self.alarm, self._alarm
+        self._alarm = alarm
+        if alarm and alarm != before:
+            self._take([Alarmed(self.time_s, alarm)])
+
+    def _commit(self) -> None:
+        self._committed_s = self._tether.host_s()
+        self._log.commit()
+
+    def _finish(self, complete: bool) -> None:
+        tether, header = self._tether, self._log.header
+        self._sound_alarm()
+        # The amplifier stops with the run, so its count of blocks says when that was.
+        sampled_s = tether.status.blocks * header.block_frames / header.rate_hz
+        known = self.confirmed and not tether.restarted
+        duration_s = sampled_s if known else tether.heard_s
+        self._log.close(self._stopping or "stopped", duration_s, complete)
+        self.state = tether.status.state if self.confirmed else "unknown"
+        self.cue, self.ended, self.header = None, self._log.header.ended, self._log.header

@@ -1,0 +1,79 @@
+"""What the host adds to a device's events, and the name of each kind in a log."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bdbci.device import events
+from bdbci.device.events import Event
+
+
+@dataclass(frozen=True)
+class CueChanged(Event):
+    """At the time when it was handed over for showing."""
+
+    cue: str  # "idle" or "move"
+    due_s: float
+
+
+@dataclass(frozen=True)
+class Noted(Event):
+    text: str
+
+
+@dataclass(frozen=True)
+class Recorded(Event):
+    """Anything else that belongs to the run, such as a percept or a trial's answer."""
+
+    topic: str
+    fields: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class LinkChanged(Event):
+    """Going down, it has the time when the device was last heard."""
+
+    up: bool
+
+
+@dataclass(frozen=True)
+class Alarmed(Event):
+    text: str
+
+
+@dataclass(frozen=True)
+class Totalled(Event):
+    """The device's own count of one leg's stimulation since the run began, probes included."""
+
+    leg: str
+    trains: int
+    pulses: int
+    charge_nc: int
+    final: bool
+
+
+@dataclass(frozen=True)
+class Synced(Event):
+    """One reading of both clocks."""
+
+    host_s: float  # monotonic, from the start of the run
+    utc_s: float  # since 1970
+    error_s: float  # the most by which `time_s` can be wrong
+
+
+# Decisions, cues, clock readings and signal have tables of their own.
+KINDS: dict[str, type[Event]] = {
+    "state": events.StateChanged,
+    "fault": events.Faulted,
+    "step": events.Stepped,
+    "swing": events.Swung,
+    "train": events.Train,
+    "train_refused": events.TrainRefused,
+    "impedance": events.Impedance,
+    "fell_back": events.FellBack,
+    "lost": events.Lost,
+    "note": Noted,
+    "record": Recorded,
+    "link": LinkChanged,
+    "alarm": Alarmed,
+    "totals": Totalled,
+}
