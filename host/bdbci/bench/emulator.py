@@ -12,7 +12,9 @@ from bdbci.bench.bench import Bench
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.errors import BdbciError
 
-_LONGEST_STRIDE_US = 500_000  # The port is served at least this often, in simulated time.
+# The port is served at least this often, in simulated time. It is not a whole number of frames,
+# or on a slow host every train of a calibration would begin at the same phase of the sampling.
+_LONGEST_STRIDE_US = 498_763
 _READ_BYTES = 65536
 _BACKLOG_BYTES = 262_144  # 8 s of raw signal
 

@@ -41,18 +41,23 @@ def read_stimulation(path: str | Path) -> StimulationPlan:
     """Read and check a file. Whatever the device would refuse raises BdbciError."""
     from bdbci.text import read_text  # It loads NumPy, which `bdbci stop` must not wait for.
 
-    text = read_text(Path(path)).replace("\N{NO-BREAK SPACE}", " ")  # pasted from a page
+    return parse_stimulation(read_text(Path(path)), str(path))
+
+
+def parse_stimulation(text: str, source: str) -> StimulationPlan:
+    """The same for a file's text. Refusals name it as `source`."""
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # pasted from a page
     try:
         content = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise BdbciError(
-            f"{path} is not valid TOML: {error}. Each line is a [table] or key = value, with "
+            f"{source} is not valid TOML: {error}. Each line is a [table] or key = value, with "
             'numbers written as 3.8 and names in straight quotes, as "R13".'
         ) from error
     try:
         return _plan(Table("", content, _FILE_KEYS))
     except BdbciError as error:
-        raise BdbciError(f"{path}: {error}") from error
+        raise BdbciError(f"{source}: {error}") from error
 
 
 def _plan(file: Table) -> StimulationPlan:
