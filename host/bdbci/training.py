@@ -113,6 +113,8 @@ def _wire(
         )
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise BdbciError(f"{', '.join(repeated)} is named twice in --channels. Name it once.")
+    if inputs is None and recording.inputs:
+        return {name: recording.inputs[name] for name in names}
     if inputs is None:
         # A channel that is marked bad still takes up its input.
         wired = sorted({*recording.brain_channels, *recording.bad_channels})

@@ -71,6 +71,9 @@ SIGNAL = Message(0x42, "block:I ticks_us:I first_frame:H")  # Data: int16 [frame
 SIGNAL_FRAMES = const(16)  # in one message, at most
 SIGNAL_BYTES = SIGNAL.data_at + 64 * SIGNAL_FRAMES
 
+# For the virtual bench's subject, who overhears it; a device ignores it. No MOVE means rest.
+SUBJECT_CUES = Message(0x7F, "idle_ms:I move_ms:I")
+
 REFUSED = Message(0xFF, "reason:B")  # In place of any reply. Data: a description.
 
 DEFAULT_RATE_MHZ = const(500_000)  # of a device with no model

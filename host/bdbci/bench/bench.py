@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bdbci.bench.amplifier import Amplifier, Source, white_noise
+from bdbci.bench.earshot import Earshot
 from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.playback import Playback
 from bdbci.bench.storage import Storage
@@ -44,6 +45,7 @@ class Bench:
         self.storage = Storage(state_dir)
         self.tissue = Tissue(lambda: self.now_us, artifact_uv)
         self.exo = exo
+        self.earshot = Earshot()
         self.watchdog_us: int | None = None  # when it will reset the board
         self._retained = 0
         self._reset_by_watchdog = self._stop_pressed = self._stop_unseen = False

@@ -29,13 +29,18 @@ _HOP = 2048  # Noise is made in overlapping pieces, so any stretch can be read w
 
 
 def simulated_recording(
-    duration_s: float, session: int = 0, person: int = 0, resting: bool = False
+    duration_s: float,
+    session: int = 0,
+    person: int = 0,
+    resting: bool = False,
+    cues_s: tuple[float, float] = (CUE_S, CUE_S),
 ) -> Recording:
-    """Alternating 10 s cues, IDLE first, labelled `idle` and `move`; all IDLE if `resting`.
+    """Cues labelled `idle` and `move` in turn, of the lengths `cues_s`; all IDLE if `resting`.
 
     `person` seeds the anatomy, and `session` the noise, drift and reaction times.
     """
-    starts_s = np.zeros(1) if resting else np.arange(0, duration_s, CUE_S)
+    starts_s = (np.arange(0, duration_s, sum(cues_s))[:, None] + [0, cues_s[0]]).ravel()
+    starts_s = np.zeros(1) if resting else starts_s[starts_s < duration_s]
     stops_s = np.append(starts_s[1:], duration_s)
     labels = tuple(
         Label("move" if i % 2 else "idle", float(start), float(stop))
@@ -71,7 +76,8 @@ class _Subject:
 
         delays_s = day.normal(REACTION_S, _REACTION_SD_S, len(cue_changes_s)).clip(0.3, 3)
         changes_s = cue_changes_s + delays_s
-        self._knots_s = np.append(0, changes_s[:, None] + [-_RAMP_S / 2, _RAMP_S / 2])
+        knots_s = np.append(0, changes_s[:, None] + [-_RAMP_S / 2, _RAMP_S / 2])
+        self._knots_s = np.maximum.accumulate(knots_s)  # A slow reaction may outlast a short cue.
         self._intent = np.arange(len(self._knots_s)) // 2 % 2
 
         hz = fft.rfftfreq(2 * _HOP, 1 / DEVICE_RATE_HZ)

@@ -1,5 +1,6 @@
 """The paper's conditions on the virtual bench. Whatever comes of them is simulated."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import NamedTuple
 from bdbci.bench.bench import Bench
 from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.playback import Playback
-from bdbci.bench.subject import simulated_recording
+from bdbci.bench.subject import CUE_S, simulated_recording
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.virtual_device import Target, VirtualDevice
 from bdbci.device import Client
@@ -65,10 +66,15 @@ def whole_bench(
     resting: bool = False,
 ) -> Bench:
     """Electrodes, artifacts, an exoskeleton, and the recording or else the simulated subject."""
-    playback = Playback(
-        lambda run: recording or simulated_recording(_EMULATED_S, 1 + run, resting=resting)
-    )
-    return Bench(playback, state_dir, exo=ExoRig(), artifact_uv=artifact_uv)
+
+    def subject(run: int) -> Recording:
+        cues_s = bench.earshot.take_cues_s() or (CUE_S, CUE_S)
+        duration_s = math.ceil(_EMULATED_S / sum(cues_s)) * sum(cues_s)  # It repeats in step.
+        return simulated_recording(duration_s, 1 + run, 0, resting or not cues_s[1], cues_s)
+
+    playback = Playback(lambda run: recording or subject(run))
+    bench = Bench(playback, state_dir, exo=ExoRig(), artifact_uv=artifact_uv)
+    return bench
 
 
 def bench_stimulation(right_hz: int = 100) -> StimulationPlan:

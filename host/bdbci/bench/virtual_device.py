@@ -78,6 +78,7 @@ class VirtualDevice:
         return self.bench.now_us / 1e6
 
     def write(self, data: bytes) -> None:
+        self.bench.earshot.hear(data)
         self.bench.to_device += data
 
     def read(self, timeout_s: float) -> bytes:

@@ -12,6 +12,7 @@ from bdbci.bench.virtual_device import TARGETS
 from bdbci.cli import values
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.reading import add_reading_arguments, open_from_arguments
+from bdbci.lsl.inlet import CATCHING_UP, open_stream
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     subject = parser.add_mutually_exclusive_group()
     subject.add_argument("--recording", metavar="REC", help="play REC, not the simulated subject")
+    subject.add_argument("--lsl", metavar="NAME", help="its signal is this live LSL stream")
     subject.add_argument("--resting", action="store_true", help="the subject never tries to move")
     parser.add_argument(
         "--artifact-uv",
@@ -53,6 +55,8 @@ def run(args: argparse.Namespace) -> Outcome:
         )
 
     recording = open_from_arguments(args.recording, args) if args.recording else None
+    if args.lsl:
+        recording = open_stream(args.lsl, args.units, args.scale, args.channel_names)
     bench = whole_bench(recording, args.state, args.artifact_uv, args.resting)
-    emulate(args.target, bench, args.speed, announce)
+    emulate(args.target, bench, args.speed * (CATCHING_UP if args.lsl else 1), announce)
     raise SystemExit(0)  # The port was the whole output.

@@ -22,15 +22,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the longest lag to try (default: %(default)g s)",
     )
     parser.add_argument("--trace", metavar="T.csv", help="write every decision to this file")
+    parser.add_argument("--report", metavar="R.html", help="write a page about the result")
     reading.add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    inputs = [args.recording, args.model, *(args.events or ())]
     if args.trace:
-        check_writable(args.trace, inputs=[args.recording, args.model, *(args.events or ())])
+        check_writable(args.trace, inputs)
+    if args.report:
+        from bdbci.reports import decoder  # Matplotlib is slow to load.
+
+        decoder.check_path(args.report, inputs, args.trace)
     model = load_model(args.model)
+    recording = reading.open_from_arguments(args.recording, args)
     result = evaluate(
-        reading.open_from_arguments(args.recording, args),
+        recording,
         model,
         engine=args.engine,
         start_s=args.start,
@@ -39,6 +46,8 @@ def run(args: argparse.Namespace) -> Outcome:
     )
     if args.trace:
         result.trace.write_csv(args.trace)
+    if args.report:
+        decoder.evaluation_page(model, recording, result, args.start).write(args.report)
     decisions = len(result.trace.time_s)
     text = f"{decisions} decisions by the {args.engine} engine"
     if result.rho is not None:

@@ -7,11 +7,14 @@ from bdbci.cli.port import add_port_argument
 from bdbci.cli.reading import add_reading_arguments, add_span_arguments, open_from_arguments
 from bdbci.device import connect
 from bdbci.device.replay import replay
+from bdbci.errors import BdbciError
 from bdbci.files import check_writable
+from bdbci.lsl.inlet import open_stream
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="REC")
+    parser.add_argument("--lsl", action="store_true", help="REC names a live stream; give --stop")
     add_port_argument(parser)
     add_span_arguments(parser)
     parser.add_argument("--trace", metavar="T.csv", help="write each decision to a CSV file")
@@ -21,7 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     if args.trace:
         check_writable(args.trace, [args.recording])
-    recording = open_from_arguments(args.recording, args)
+    if args.lsl and (args.start or not args.stop):
+        raise BdbciError("a stream has no start or end. Give --stop, and leave out --start.")
+    if args.lsl:
+        recording = open_stream(args.recording, args.units, args.scale, args.channel_names)
+    else:
+        recording = open_from_arguments(args.recording, args)
     with connect(args.port) as client:
         trace, model_id, warnings = replay(client, recording, args.start, args.stop)
     if args.trace:

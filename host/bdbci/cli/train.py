@@ -22,15 +22,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--inputs",
         type=values.whole_numbers,
         metavar="0,1",
-        help="the amplifier input that each channel is wired to (default: in order)",
+        help="each channel's amplifier input (default: as logged, else in order)",
     )
     parser.add_argument("--bands", type=values.bands, metavar="8-12,12-25", help="bands in Hz")
+    parser.add_argument("--report", metavar="R.html", help="write a page about the decoder")
     reading.add_span_arguments(parser)
     reading.add_reading_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    check_writable(args.output, inputs=[*args.recordings, *(args.events or ())])
+    inputs = [*args.recordings, *(args.events or ())]
+    check_writable(args.output, inputs)
+    if args.report:
+        from bdbci.reports import decoder  # Matplotlib is slow to load.
+
+        decoder.check_path(args.report, inputs, args.output)
     model = train(
         [reading.open_from_arguments(path, args) for path in args.recordings],
         decoder=args.decoder,
@@ -44,6 +50,8 @@ def run(args: argparse.Namespace) -> Outcome:
         stop_s=args.stop,
     )
     model.save(args.output)
+    if args.report:
+        decoder.training_page(model).write(args.report)
     data = {
         "model": args.output,
         "model_id": model.model_id,

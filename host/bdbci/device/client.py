@@ -1,13 +1,14 @@
 """What a host can ask of a device."""
 
 import secrets
+import struct
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 import bdbci_kernels
 from bdbci.device import advice
-from bdbci.device.link import Link, RefusedError, Transport, unpack
+from bdbci.device.link import Link, Packet, RefusedError, Transport, framed, unpack
 from bdbci.device.ports import SerialPort, find_port
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
@@ -66,7 +67,28 @@ class Client:
         self.link = Link(transport)
 
     def status(self) -> Status:
-        (state, fault, has_model, model_id, *counters), detail = self.link.ask(protocol.STATUS)
+        return self._status(self.link.ask(protocol.STATUS))
+
+    def posted_statuses(self) -> Iterator[tuple[float, float, Status | None]]:
+        """When each posted STATUS was asked and answered, and the status; None if refused."""
+        reply = protocol.STATUS.reply
+        while self.link.answers:
+            asked_s, arrived_s, packet = self.link.answers.popleft()
+            if packet[0] == reply.code:
+                yield asked_s, arrived_s, self._status(unpack(reply, packet))
+            elif packet[0] == protocol.REFUSED.code:
+                yield asked_s, arrived_s, None
+
+    def cue_simulated_subject(self, idle_s: float, move_s: float) -> None:
+        """For the next run. Nothing answers it, so it is sent three times."""
+        message, lengths_ms = protocol.SUBJECT_CUES, (round(1000 * idle_s), round(1000 * move_s))
+        for _ in range(3):
+            self.link.transport.write(
+                framed(struct.pack(message.layout, message.code, 0, *lengths_ms))
+            )
+
+    def _status(self, reply: Packet) -> Status:
+        (state, fault, has_model, model_id, *counters), detail = reply
         return Status(
             self.link.board,
             advice.STATES.get(state, str(state)),

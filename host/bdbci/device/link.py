@@ -3,6 +3,8 @@
 import secrets
 import struct
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import bdbci_kernels
@@ -16,10 +18,14 @@ _RETRY_S = 0.25
 _SLOWEST_BYTES_PER_S = 10_000
 _LONGEST_PACKET_BYTES = 4096
 _KEPT_TELEMETRY = 65536
+_KEPT_POSTS = 64
 
 
 class Transport(Protocol):
-    """Carries bytes, perhaps badly, and keeps the time by which the link waits."""
+    """Carries bytes, perhaps badly, and keeps the time by which the link waits.
+
+    One that can be unplugged also has `reopen()`.
+    """
 
     name: str
 
@@ -40,6 +46,14 @@ class RefusedError(BdbciError):
 class Packet(NamedTuple):
     fields: tuple[int, ...]
     data: bytes
+
+
+class Answer(NamedTuple):
+    """A reply or a refusal, to a request that was posted."""
+
+    asked_s: float
+    arrived_s: float
+    packet: bytes
 
 
 def framed(packet: bytes) -> bytes:
@@ -66,6 +80,13 @@ class Link:
         self._deframer = bytearray(protocol.DEFRAMER_BYTES)
         self._packet = bytearray(_LONGEST_PACKET_BYTES + protocol.CRC_BYTES)
         self._sequence = secrets.randbits(16)
+        self.answers: deque[Answer] = deque(maxlen=_KEPT_POSTS)
+        self._posted: deque[tuple[int, float]] = deque(maxlen=_KEPT_POSTS)  # sequence, when
+        self._patience_s: float | None = None
+        self.greet()
+
+    def greet(self) -> None:
+        """Open a new session."""
         session = secrets.randbits(32)
         while True:
             hello = self.ask(protocol.HELLO, protocol.VERSION, session)
@@ -74,24 +95,42 @@ class Link:
                 break
         if version != protocol.VERSION:
             raise BdbciError(
-                f"the device on {transport.name} speaks protocol {version}, and this bdbci speaks "
-                f"{protocol.VERSION}. Use firmware and host tools of the same version."
+                f"the device on {self.transport.name} speaks protocol {version}, and this bdbci "
+                f"speaks {protocol.VERSION}. Use firmware and host tools of the same version."
             )
         self.board = hello.data.decode(errors="replace")
 
+    @contextmanager
+    def patience(self, patience_s: float) -> Iterator[None]:
+        """Within the block, give up on each request after so long."""
+        earlier_s, self._patience_s = self._patience_s, patience_s
+        try:
+            yield
+        finally:
+            self._patience_s = earlier_s
+
+    def post(self, request: protocol.Request) -> None:
+        """Send a request once, and do not wait. `listen` puts any answer in `answers`."""
+        frame = self._next_frame(request)
+        self._posted.append((self._sequence, self.transport.now_s()))
+        self.transport.write(frame)
+
     def ask(self, request: protocol.Request, *fields: int, data: bytes = b"") -> Packet:
         """Have the device carry out a request exactly once, and give its reply."""
-        self._sequence = (self._sequence + 1) & protocol.SEQUENCE_MASK
-        frame = framed(struct.pack(request.layout, request.code, self._sequence, *fields) + data)
-        patience_s = HELLO_PATIENCE_S if request is protocol.HELLO else PATIENCE_S
+        frame = self._next_frame(request, *fields, data=data)
+        usual_s = HELLO_PATIENCE_S if request is protocol.HELLO else PATIENCE_S
+        patience_s = self._patience_s or usual_s
         give_up_s = self.transport.now_s() + patience_s
-        while self.transport.now_s() < give_up_s:
+        while (left_s := give_up_s - self.transport.now_s()) > 0:
             self.transport.write(frame)
-            if reply := self._await(request, _RETRY_S + len(frame) / _SLOWEST_BYTES_PER_S):
+            wait_s = min(_RETRY_S + len(frame) / _SLOWEST_BYTES_PER_S, left_s)
+            if reply := self._await(request, wait_s):
+                self._posted.clear()  # Their answers are older than this one.
+                self.answers.clear()
                 return reply
             self.retries += 1
         raise BdbciError(
-            f"the device on {self.transport.name} did not answer within {patience_s:g} s. Check "
+            f"the device on {self.transport.name} did not answer within {patience_s:.2g} s. Check "
             "that this is its port and that it runs the bdbci firmware, then reset it."
         )
 
@@ -105,7 +144,21 @@ class Link:
                 continue
             is_telemetry = protocol.FIRST_TELEMETRY <= self._packet[0] < protocol.REPLY_BIT
             (self.telemetry if is_telemetry else others).append(bytes(self._packet[:length]))
+        for packet in others if self._posted else ():
+            self._match_post(packet)
         return others
+
+    def _next_frame(self, request: protocol.Request, *fields: int, data: bytes = b"") -> bytes:
+        self._sequence = (self._sequence + 1) & protocol.SEQUENCE_MASK
+        return framed(struct.pack(request.layout, request.code, self._sequence, *fields) + data)
+
+    def _match_post(self, packet: bytes) -> None:
+        """An answer closes the posts before it too, so that answers come in order."""
+        _, sequence = struct.unpack_from(protocol.HEADER, packet)
+        while any(each == sequence for each, _ in self._posted):
+            posted, asked_s = self._posted.popleft()
+            if posted == sequence:
+                self.answers.append(Answer(asked_s, self.transport.now_s(), packet))
 
     def _await(self, request: protocol.Request, wait_s: float) -> Packet | None:
         deadline_s = self.transport.now_s() + wait_s

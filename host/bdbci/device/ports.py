@@ -11,7 +11,7 @@ from bdbci.errors import BdbciError
 
 _USB_IDS = {(0x2E8A, 0x0005)}  # MicroPython on an RP2040
 _WRITE_TIMEOUT_S = 2.0
-_READ_SLICE_S = 0.02
+_READ_SLICE_S = 0.002  # A read overruns its time by up to this, and so may a cue.
 _NO_BOARD = "With no board, start a virtual one with `bdbci emulate` and use the port it prints."
 
 
@@ -34,12 +34,18 @@ class SerialPort:
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self._serial = serial.Serial(
+            None, 115200, timeout=_READ_SLICE_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+        )
+        self._serial.port = name
+        self.reopen()
+
+    def reopen(self) -> None:
+        self._serial.close()
         try:
-            self._serial = serial.Serial(
-                name, 115200, timeout=_READ_SLICE_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
-            )
+            self._serial.open()
         except (OSError, ValueError) as error:
-            raise BdbciError(_why_not_open(name, error)) from error
+            raise BdbciError(_why_not_open(self.name, error)) from error
 
     def close(self) -> None:
         self._serial.close()
@@ -65,6 +71,7 @@ class SerialPort:
             raise self._lost() from error
 
     def _lost(self) -> BdbciError:
+        self._serial.close()  # Otherwise the board comes back under another name.
         return BdbciError(
             f"lost the device on {self.name}: it was unplugged, or its emulator stopped. "
             "Reconnect it and try again."

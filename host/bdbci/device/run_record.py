@@ -1,7 +1,7 @@
 """A run's events, sorted into the series that scores and pictures need."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -14,6 +14,7 @@ from bdbci.scoring import Score, score_trace
 from bdbci.trace import Trace
 
 _MAX_LAG_S = 6.0
+_GRID_S = 0.02
 
 _Kind = TypeVar("_Kind", bound=Event)
 
@@ -62,11 +63,44 @@ class RunRecord:
             fell_back[0] if fell_back else None,
         )
 
-    def score(self) -> Score | None:
+    def between(self, start_s: float, stop_s: float) -> "RunRecord":
+        """That part, with its times as they were and the decision that held at its start."""
+
+        def clipped(spans: list[Span]) -> list[Span]:
+            inside = (each for each in spans if each.stop_s > start_s and each.start_s < stop_s)
+            return [Span(max(a, start_s), min(b, stop_s), leg) for a, b, leg in inside]
+
+        first, end = np.searchsorted(self.trace.time_s, (start_s, stop_s), "right")
+        trace = Trace(*(series[max(first - 1, 0) : end] for series in vars(self.trace).values()))
+        fell_back = self.fell_back if self.fell_back and start_s <= self.fell_back[0] else None
+        return replace(
+            self,
+            duration_s=stop_s,
+            move_cues=clipped(self.move_cues),
+            trace=trace,
+            steps=clipped(self.steps),
+            swings=clipped(self.swings),
+            trains=clipped(self.trains),
+            fell_back=fell_back if fell_back and fell_back[0] <= stop_s else None,
+        )
+
+    def score(self, start_s: float = 0.0) -> Score | None:
         """Of the decoded state against the cues; None without decisions, or without both cues."""
         if not len(self.trace.time_s):
             return None
-        return score_trace(self.trace, self._cues_at, 0.0, self.duration_s, _MAX_LAG_S)
+        return score_trace(self.trace, self._cues_at, start_s, self.duration_s, _MAX_LAG_S)
+
+    def false_starts_per_min(self) -> float | None:
+        """Changes to MOVE during IDLE cues, a minute of the IDLE in which there was signal."""
+        trace = self.trace
+        grid_s = np.arange(0, self.duration_s, _GRID_S)
+        held = np.searchsorted(trace.time_s, grid_s, "right")
+        watched = np.append(False, trace.has_signal)[held] & (self._cues_at(grid_s) == IDLE)
+        if not self.move_cues or not watched.any():
+            return None
+        starts_s = trace.time_s[1:][(np.diff(trace.state) > 0) & trace.has_signal[:-1]]
+        false = np.count_nonzero(self._cues_at(starts_s[starts_s < self.duration_s]) == IDLE)
+        return float(60 * false / (watched.sum() * _GRID_S))
 
     def steps_per_s(self) -> float | None:
         """While walking: over successive steps with no IDLE decision between their starts."""
@@ -76,17 +110,24 @@ class RunRecord:
         return float(1 / periods_s.mean()) if len(periods_s) else None
 
     def latencies_s(self, move: bool) -> list[float]:
-        """From each start (or end) of a MOVE cue until the state agrees, if before the next cue."""
-        agreeing_s = self.trace.time_s[self.trace.state == move]
+        """From each start (or end) of a MOVE cue until the state agrees, if before the next cue.
+
+        A cue is left out if the signal or the decisions were missing at any time in between.
+        """
+        trace, found_s = self.trace, []
         edges_s = [edge for cue in self.move_cues for edge in (cue.start_s, cue.stop_s)]
-        spans_s = list(pairwise([*edges_s, self.duration_s]))[0 if move else 1 :: 2]
-        within = (agreeing_s[(agreeing_s >= a) & (agreeing_s < b)] - a for a, b in spans_s)
-        return [float(delays_s[0]) for delays_s in within if len(delays_s)]
+        for span_s in list(pairwise([*edges_s, self.duration_s]))[0 if move else 1 :: 2]:
+            first, end = np.searchsorted(trace.time_s, span_s)
+            agreeing = first + np.flatnonzero(trace.state[first:end] == move)
+            if len(agreeing) and trace.has_signal[max(first - 1, 0) : agreeing[0] + 1].all():
+                found_s.append(float(trace.time_s[agreeing[0]] - span_s[0]))
+        return found_s
 
     def _cues_at(self, times_s: NDArray[np.float64]) -> NDArray[np.int8]:
+        """The times ascend."""
         cues = np.full(len(times_s), IDLE, np.int8)
         for cue in self.move_cues:
-            cues[(times_s >= cue.start_s) & (times_s < cue.stop_s)] = MOVE
+            cues[slice(*np.searchsorted(times_s, (cue.start_s, cue.stop_s)))] = MOVE
         return cues
 
 

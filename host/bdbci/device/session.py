@@ -56,8 +56,13 @@ class Session:
 
     def __init__(self, client: Client, *, impedance_log: Path | None) -> None:
         self.client = client
-        self.setup = client.read_setup()
         self._impedance_log = impedance_log
+        self.renew()
+
+    def renew(self) -> None:
+        """Begin afresh, with a new clock, as is needed once the device has restarted."""
+        client = self.client
+        self.setup = client.read_setup()
         self._waiting: list[Event] = []
         client.telemetry(0)  # What was waiting in the port may be of an earlier run.
         status = client.status()
@@ -119,13 +124,20 @@ class Session:
     def status(self) -> Status:
         """Also counts what was lost at the very end of the stream."""
         status = self.client.status()
+        self.count_losses(status)
+        return status
+
+    def count_losses(self, status: Status) -> None:
+        """Make `Lost` events of all that was sent before this status and has not come."""
         self._listen(0)
         self._waiting += self._telemetry.reconcile(status, self._with_signal)
-        return status
+
+    def time_s(self, status: Status) -> float:
+        return self._telemetry.time_s(status.ticks_us)
 
     def now_s(self) -> float:
         """Asks the device for its time."""
-        return self._telemetry.time_s(self.status().ticks_us)
+        return self.time_s(self.status())
 
     def totals(self) -> dict[str, Totals]:
         return self.client.totals()

@@ -55,6 +55,7 @@ def assemble(source: Source, name: str, options: Options, require_units: bool) -
         brain_channels=tuple(i for i in brain if not channels[i].bad),
         positions_mm={each.name: each.position_mm for each in channels if each.position_mm},
         impedances_kohm={c.name: c.impedance_kohm for c in channels if c.impedance_kohm > 0},
+        inputs={c.name: c.amplifier_input for c in channels if c.amplifier_input is not None},
         mains_hz=source.mains_hz,
         file_format=source.file_format,
         units=tuple(channel.unit for channel in channels),

@@ -38,13 +38,14 @@ _FORMATS: dict[str, tuple[str, tuple[bytes, ...]]] = {
     "nwb": ("nwb", ()),
     "matlab": ("mat|set", (b"MATLAB 5", b"MATLAB 7")),
     "numpy_files": ("np[yz]", (b"\x93NUMPY",)),
+    "run_log": ("bdlog", (b"SQLite format 3",)),
     "table": ("csv|tsv|txt|tab", (b"%OpenBCI",)),
 }
 # EDF starts with a plain 0, as a table may, so its date and time are needed to tell it.
 _EDF_START = re.compile(rb"0 {7}[^\n]{160}(\d\d\.\d\d\.\d\d){2}")
 _ENDINGS = (
     ".edf, .bdf, .vhdr, .fif, .dat (BCI2000), .rhd, .ns1 to .ns6, .nev, .xdf, .nwb, .mat, .set, "
-    ".npy, .npz, .csv, .tsv and .txt"
+    ".npy, .npz, .csv, .tsv, .txt and .bdlog"
 )
 
 

@@ -54,10 +54,13 @@ class Recording:
     units: tuple[str, ...] = ()
     bad_channels: tuple[int, ...] = ()
     impedances_kohm: Mapping[str, float] = field(default_factory=dict)
+    # Each channel's input on the device's amplifier, if the device recorded it.
+    inputs: Mapping[str, int] = field(default_factory=dict)
     gaps: tuple[tuple[float, float], ...] = ()  # start and stop, in seconds
     # The words behind the numbers that `read` gives for a column of text.
     words: Mapping[float, str] = field(default_factory=dict)
     mending: Mending | None = None
+    live: bool = False  # a stream, whose `read` waits for each sample and gives it once
     # Labels made from channels on demand, kept because each costs a pass through the file.
     made_labels: dict[str, list[Label]] = field(
         default_factory=dict, init=False, repr=False, compare=False

@@ -32,6 +32,7 @@ class Channel:
     bad: bool = False
     position_mm: tuple[float, float, float] | None = None
     impedance_kohm: float = 0.0  # 0 or NaN if it is not known
+    amplifier_input: int | None = None
 
 
 @dataclass

@@ -4,11 +4,11 @@ import json
 import math
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, Self
 
-from bdbci.device.events import Decided, Event, Lost, StateChanged
+from bdbci.device.events import Decided, Event, Faulted, Lost, StateChanged
 from bdbci.device.run_record import RunRecord, Span
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
@@ -16,14 +16,15 @@ from bdbci.files import PathLike
 from bdbci.runs.cues import Cues
 from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Totalled
 from bdbci.runs.header import describe_run
-from bdbci.runs.tether import Tether
+from bdbci.runs.tether import RUNNING, Tether
 from bdbci.runs.writer import LogWriter
 from bdbci.scoring import Score
 
 RECENT_S = 300.0  # over which the running rho is taken
 _COMMIT_EVERY_S = 0.25
+_LAST_POLL_S = 0.02  # until the device says that the time is up
 _SCORE_EVERY_S = 2.0
-_RUNNING = ("live", "checking", "armed")
+_TOTALS_PATIENCE_S = 2.0
 _PAPER_CUES = Cues()
 
 
@@ -44,6 +45,7 @@ class Run:
         duration_s: float | None = None,
         condition: str = "",
         channel_names: Sequence[str] | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         if duration_s is not None and not 0 < duration_s < math.inf:
             raise BdbciError(f"cannot run for {duration_s} s. Give a length above 0.")
@@ -58,11 +60,13 @@ class Run:
         self._alarm: str | None = None
         self._news: list[Event] = []
         self._cues_given = 0
+        self._fault_told = False
         self._recent: deque[Event] = deque()
         self._score: tuple[float, Score | None] = (0.0, None)
         self._committed_s = -math.inf
         header = describe_run(session, jobs, cues, duration_s, condition, channel_names)
         self._log = LogWriter(path, header, bytes(session.setup.to_loadout().data))
+        self._log.add(Noted(0.0, text) for text in notes)
         try:
             self._start(jobs)
         except BaseException:
@@ -78,7 +82,23 @@ class Run:
 
     @property
     def time_s(self) -> float:
-        return (self._log.header.duration_s or 0.0) if self.ended else self._tether.now_s()
+        return (self._log.header.duration_s or 0.0) if self.ended else self.clock_s
+
+    @property
+    def clock_s(self) -> float:
+        """As `time_s`, but it goes on after the end."""
+        return self._tether.now_s()
+
+    @property
+    def disk_failure(self) -> str | None:
+        """Why the log could not be written when it was last tried."""
+        return self._log.failure
+
+    @property
+    def cue_left_s(self) -> float | None:
+        if not self.cue:
+            return None
+        return max(min(self._next_cue_s(), self._planned_s) - self.time_s, 0.0)
 
     @property
     def link_up(self) -> bool:
@@ -92,7 +112,7 @@ class Run:
     @property
     def alarm(self) -> str | None:
         """What the operator must know now. It goes when its cause does."""
-        status, failure = self._tether.status, self._log.failure
+        status, failure = self._tether.status, self.disk_failure
         alarms = []
         if self._stopping and not self.confirmed:
             alarms.append("The device has not confirmed STOP. Press its emergency stop.")
@@ -110,9 +130,9 @@ class Run:
         """Over the last `RECENT_S`; None until both cues have had decisions."""
         now_s = self.time_s
         if self.cues and now_s >= self._score[0] + _SCORE_EVERY_S:
-            from_s = max(now_s - RECENT_S, 0.0)
+            from_s, due_s = max(now_s - RECENT_S, 0.0), self.cues.due_s
             moves = range(max(self.cues.count(from_s) - 1, 0) | 1, self._cues_given, 2)
-            spans = [Span(*(self.cues.due_s(n) - from_s for n in (i, i + 1))) for i in moves]
+            spans = [Span(due_s(i) - from_s, due_s(i + 1) - from_s) for i in moves]
             record = RunRecord.from_events(list(self._recent), from_s, now_s - from_s, spans)
             self._score = (now_s, record.score())
         return self._score[1]
@@ -120,18 +140,18 @@ class Run:
     def poll(self, wait_s: float = 0.05) -> list[Event]:
         """Listen for so long, or until the next cue is due, and give all that is new."""
         if not self.ended:
-            free_s = self._next_cue_s() - self.time_s
-            self._take(self._tether.listen(max(min(wait_s, free_s), 0.0), free_s))
             self._give_cues()
-            self._end_if_over()
+            if not self._has_new_cue():
+                free_s = min(self._next_cue_s(), self._planned_s) - self.time_s
+                wait_s = min(wait_s, free_s if free_s > 0 else _LAST_POLL_S)
+                self._take(self._tether.listen(wait_s, free_s, bool(self._stopping)))
+                self._give_cues()
+                self._end_if_over()
         if not self.ended:
             self._sound_alarm()
             # A slow disk must not delay a cue.
-            near_cue = self.time_s + _COMMIT_EVERY_S / 2 > self._next_cue_s() or any(
-                isinstance(each, CueChanged) for each in self._news
-            )
-            waited_s = self._tether.host_s() - self._committed_s
-            if waited_s >= _COMMIT_EVERY_S * (1 + near_cue):
+            near_cue = self._has_new_cue() or self._next_cue_s() - self.time_s < _COMMIT_EVERY_S / 2
+            if self._tether.host_s() - self._committed_s >= _COMMIT_EVERY_S * (1 + near_cue):
                 self._commit()
         news, self._news = self._news, []
         return news
@@ -158,8 +178,9 @@ class Run:
             raise BdbciError(
                 f"the device has not confirmed STOP, so press its emergency stop: {error}"
             ) from error
+        finally:
+            self._take(self._tether.news())
         self.confirmed = True
-        self._take(self._tether.listen(0.0, 0.0))
         self._finish(complete=not self._tether.restarted and self._total(final=True))
 
     def close(self) -> None:
@@ -175,6 +196,9 @@ class Run:
         self._totals_before = session.totals()
         session.status()
         session.events()  # These are of an earlier run.
+        if self._log.header.simulated:
+            lengths_s = astuple(self.cues) if self.cues else (_PAPER_CUES.idle_s, 0.0)
+            session.client.cue_simulated_subject(*lengths_s)
         acquisition = session.start(jobs)
         try:
             self._tether = Tether(session, acquisition)
@@ -189,7 +213,7 @@ class Run:
                     uv_per_count=acquisition.uv_per_count,
                 )
             )
-            self._take(self._tether.listen(0.0, 0.0))
+            self._take(self._tether.listen(0.0, math.inf))
             self._give_cues()
             self._commit()
         except BaseException:
@@ -217,15 +241,20 @@ class Run:
                         self._recent.append(Decided(self._recent[-1].time_s, 0.0, False, False))
                 case StateChanged():
                     self.state = event.state
+                case Faulted():
+                    self._fault_told = True
                 case LinkChanged(up=False):
                     self.link_losses += 1
         came_back = any(isinstance(each, LinkChanged) and each.up for each in events)
-        if came_back and not self._tether.restarted:
+        if came_back and not self._tether.restarted and not self._stopping:
             self._total(final=False)
 
     def _next_cue_s(self) -> float:
         due_s = self.cues.due_s(self._cues_given) if self.cues else math.inf
         return due_s if due_s < self._planned_s else math.inf
+
+    def _has_new_cue(self) -> bool:
+        return any(isinstance(each, CueChanged) for each in self._news)
 
     def _give_cues(self) -> None:
         while self.cues and (due_s := self._next_cue_s()) <= self.time_s + 1e-4:
@@ -237,7 +266,7 @@ class Run:
         tether = self._tether
         if tether.restarted:
             why = "restarted"
-        elif tether.status.state not in _RUNNING:
+        elif tether.status.state not in RUNNING:
             why = "fault" if tether.status.fault else "stopped elsewhere"
         elif tether.heard_s >= self._planned_s:
             why = "finished"
@@ -254,7 +283,8 @@ class Run:
     def _total(self, final: bool) -> bool:
         """Log the device's own totals; false if it did not answer."""
         try:
-            totals = self.session.totals()
+            with self.session.client.link.patience(_TOTALS_PATIENCE_S):
+                totals = self.session.totals()
         except BdbciError:
             return False
         for leg, now in totals.items():
@@ -280,6 +310,9 @@ class Run:
         sampled_s = tether.status.blocks * header.block_frames / header.rate_hz
         known = self.confirmed and not tether.restarted
         duration_s = sampled_s if known else tether.heard_s
-        self._log.close(self._stopping or "stopped", duration_s, complete)
+        if (fault := tether.status.fault) and not self._fault_told:
+            self._take([Faulted(duration_s, fault, tether.status.advice or "")])
+        ended = "restarted" if tether.restarted else self._stopping or "stopped"
+        self._log.close(ended, duration_s, complete)
         self.state = tether.status.state if self.confirmed else "unknown"
         self.cue, self.ended, self.header = None, self._log.header.ended, self._log.header

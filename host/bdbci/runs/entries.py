@@ -1,5 +1,6 @@
 """What the host adds to a device's events, and the name of each kind in a log."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,3 +78,23 @@ KINDS: dict[str, type[Event]] = {
     "alarm": Alarmed,
     "totals": Totalled,
 }
+
+
+def in_words(event: Event) -> tuple[str, str] | None:
+    """The kind and the text of an event that is meant for people to read."""
+    match event:
+        case Noted():
+            return "note", event.text
+        case Recorded():
+            return "record", f"{event.topic} {json.dumps(event.fields, ensure_ascii=False)}"
+        case Alarmed():
+            return "alarm", event.text
+        case LinkChanged():
+            return "link", "back" if event.up else "lost"
+        case events.Faulted():
+            return "fault", event.fault
+        case events.FellBack():
+            return "fell_back", event.reason
+        case events.TrainRefused():
+            return "train_refused", f"{event.leg}: {event.advice}"
+    return None

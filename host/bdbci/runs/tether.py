@@ -1,54 +1,167 @@
 """Keeping in touch with a running device: its events, its clock, and the link's ups and downs."""
 
+import math
+import random
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 from bdbci.device.client import Status
-from bdbci.device.events import Event
+from bdbci.device.events import Event, Faulted, StateChanged
 from bdbci.device.session import Acquisition, Session
+from bdbci.errors import BdbciError
 from bdbci.runs.clock import DeviceClock
-from bdbci.runs.entries import Synced
+from bdbci.runs.entries import LinkChanged, Synced
+from bdbci_core import protocol
+from bdbci_core.ticks import ticks_diff
+
+RUNNING = ("live", "checking", "armed")
+_PING_S, _HURRIED_PING_S = 1.0, 0.08  # Requests are kept rare, since each costs the device memory.
+_GOOD_CLOCK_S = 0.004
+_SILENCE_S = 3.0  # with no answer, the link counts as down
+_REJOIN_EVERY_S = 0.5
+_PATIENCE_S = 3.0
 
 
 class Tether:
-    """All its times count from the run's first frame, on the device's clock."""
+    """Its times count from the run's first frame, on the device's clock.
+
+    While the link is up, `listen` never waits for an answer, so a slow link delays no cue.
+    """
 
     def __init__(self, session: Session, acquisition: Acquisition) -> None:
         self.up = True
         self.restarted = False
-        self.heard_s = 0.0
-        self.host_s = session.client.link.transport.now_s
-        self._session = session
-        self._start_s = acquisition.start_s
+        self.heard_s = 0.0  # the device's time in its newest word
+        self._session, self._link = session, session.client.link
+        self.host_s = self._link.transport.now_s
+        self._acquisition = acquisition
         self._clock = DeviceClock()
-        self._began_s = self.host_s()
         self._news: list[Event] = []
-        self._ask()
+        self._broken = False  # whether the port itself has failed
+        self._unanswered_s = math.inf  # since when
+        self._tried_s = self._synced_s = -math.inf
+        self._hurry = False
+        self._jitter = random.Random(0)  # so that pings do not fall in step with a bursty link
+        self._began_s = asked_s = self.host_s()
+        self.status = session.client.status()
+        self._accept(self.status, asked_s, self.host_s())
 
     def now_s(self) -> float:
         return self._clock.device_s(self.host_s())
 
-    def listen(self, wait_s: float, free_s: float) -> list[Event]:
-        events = self._session.events(wait_s)
-        events = [replace(each, time_s=each.time_s - self._start_s) for each in events]
-        for event in events:
-            self._clock.heard(event.time_s, self.host_s())
-            self.heard_s = max(self.heard_s, event.time_s)
-        if self.host_s() > self._asked_s + 1:
-            self._ask()
+    def listen(self, wait_s: float, free_s: float, stopping: bool = False) -> list[Event]:
+        """`free_s` is the time until the caller has something to do; it may have passed."""
+        until_s = self.host_s() + wait_s
+        try:
+            if self.up:
+                self._ping(hurry=free_s <= 0)
+            elif self.host_s() >= self._tried_s + _REJOIN_EVERY_S:
+                self._try_rejoining(free_s, stopping)
+            self._read(max(until_s - self.host_s(), 0.0))
+        except BdbciError:
+            self._go_down(broken=True)
+            time.sleep(max(until_s - self.host_s(), 0.0))
+        if self.host_s() > self._unanswered_s + _SILENCE_S:
+            self._go_down(broken=False)
+        return self.news()
+
+    def news(self) -> list[Event]:
         news, self._news = self._news, []
-        return events + news
+        return news
 
-    def stop(self) -> Status:
-        self._session.stop()
-        self._ask()
-        return self.status
+    def stop(self) -> None:
+        """Returns once the device has confirmed it."""
+        with self._link.patience(_PATIENCE_S):
+            if self.up:
+                try:
+                    return self._stop()
+                except BdbciError:
+                    self._go_down(broken=False)
+            self._rejoin(stopping=True)
+            return self._stop()
 
-    def _ask(self) -> None:
-        self._asked_s = self.host_s()
-        self.heard_s = self._session.now_s() - self._start_s
-        host_s = self.host_s()
-        self._clock.answered(self.heard_s, self._asked_s, host_s)
-        self.status = self._session.status()
-        error_s = self._clock.error_s(host_s)
-        self._news.append(Synced(self.now_s(), host_s - self._began_s, time.time(), error_s))
+    def _stop(self) -> None:
+        asked_s = self.host_s()
+        self._accept(self._session.stop(), asked_s, self.host_s())
+        self._take_events(0.0)
+
+    def _ping(self, hurry: bool) -> None:
+        now_s = self.host_s()
+        hurry |= self._hurry or self._unanswered_s < now_s - 0.25
+        hurry |= self._clock.error_s(now_s) > _GOOD_CLOCK_S
+        if now_s >= self._tried_s + (_HURRIED_PING_S if hurry else _PING_S):
+            self._tried_s = now_s + self._jitter.uniform(-0.04, 0.04)
+            self._unanswered_s = min(self._unanswered_s, now_s)
+            self._hurry = False
+            self._link.post(protocol.STATUS)
+
+    def _read(self, wait_s: float) -> None:
+        if self._broken or self.restarted:  # What comes now may be of another run.
+            self._link.listen(wait_s)
+            return
+        self._take_events(wait_s)
+        for asked_s, arrived_s, status in self._session.client.posted_statuses():
+            if status is None:  # It has forgotten the session.
+                self._go_down(broken=True)
+            elif self.up:
+                self._accept(status, asked_s, arrived_s)
+        self._take_events(0.0)
+
+    def _take_events(self, wait_s: float) -> None:
+        for event in self._session.events(wait_s) if not self.restarted else ():
+            time_s = round(event.time_s - self._acquisition.start_s, 6)
+            self._news.append(replace(event, time_s=time_s))
+            self._clock.heard(time_s, self.host_s())
+            self.heard_s = max(self.heard_s, time_s)
+            self._hurry |= isinstance(event, StateChanged | Faulted)
+
+    def _accept(self, status: Status, asked_s: float, arrived_s: float) -> None:
+        self._unanswered_s = math.inf
+        earlier, self.status = self.status, status
+        if self.restarted:
+            return
+        time_s = round(self._session.time_s(status) - self._acquisition.start_s, 6)
+        if not self._same_run(earlier, status, time_s):
+            self.restarted = True
+            self._session.renew()
+            return
+        self._session.count_losses(status)
+        self._clock.answered(time_s, asked_s, arrived_s)
+        self.heard_s = max(self.heard_s, time_s)
+        if (now_s := self.host_s()) >= self._synced_s + _PING_S / 2:
+            self._synced_s, error_s = now_s, self._clock.error_s(now_s)
+            self._news.append(Synced(self.now_s(), now_s - self._began_s, time.time(), error_s))
+
+    def _same_run(self, earlier: Status, status: Status, time_s: float) -> bool:
+        if ticks_diff(status.events, earlier.events) < 0 or status.blocks < earlier.blocks:
+            return False
+        sampled_s = status.blocks * self._acquisition.block_frames / self._acquisition.rate_hz
+        return status.state not in RUNNING or abs(sampled_s - time_s) < 2 + time_s / 1000
+
+    def _go_down(self, broken: bool) -> None:
+        self._broken |= broken
+        if self.up:
+            self.up, self._tried_s = False, self.host_s()
+            self._news.append(LinkChanged(self.heard_s, up=False))
+
+    def _try_rejoining(self, free_s: float, stopping: bool) -> None:
+        # It waits for answers, so it keeps clear of the next cue. HELLO and STATUS wait once each.
+        patience_s = min(free_s / 2 - 0.02, 1.0) if free_s > 0 else 1.0
+        if patience_s > 0.1:
+            with suppress(BdbciError), self._link.patience(patience_s):
+                self._rejoin(stopping)
+
+    def _rejoin(self, stopping: bool) -> None:
+        try:
+            if self._broken and (reopen := getattr(self._link.transport, "reopen", None)):
+                reopen()
+            if stopping:  # The device may hear, even if it cannot be heard.
+                self._link.post(protocol.STOP)
+            self._link.greet()
+            asked_s = self.host_s()
+            self._accept(self._session.client.status(), asked_s, self.host_s())
+        finally:
+            self._tried_s = self.host_s()
+        self.up, self._broken = True, False
+        self._news.append(LinkChanged(self.now_s(), up=True))

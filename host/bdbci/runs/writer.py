@@ -19,9 +19,11 @@ from bdbci.runs.header import Header
 
 _TABLES = {Decided: "decisions", CueChanged: "cues", Synced: "clocks"}
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
+_PAGE_BYTES = 16_384  # holds five usual blocks, with little to spare
 _HELD_BLOCKS = 6000  # ten minutes of signal, while the disk takes none
 _RESERVE_BYTES = 131_072  # given up on a full disk, for the run's last events
-_LAST_WAIT_MS = 5000  # for a reader to let go
+_WAIT_S, _LAST_WAIT_MS = 0.02, 5000  # for a reader to let go
+_MOST_LOCKED_OUT = 12  # commits in a row
 
 
 class LogWriter:
@@ -33,12 +35,14 @@ class LogWriter:
         self._rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
         self._blocks: deque[tuple[int, float, bytes]] = deque(maxlen=_HELD_BLOCKS)
         self._dropped_signal = False
+        self._locked_out = 0
         _create(self.path)
-        self._db = sqlite3.connect(self.path.resolve(), timeout=0, check_same_thread=False)
+        self._db = sqlite3.connect(self.path.resolve(), _WAIT_S, check_same_thread=False)
         try:
             # Not WAL, which keeps the newest rows in a second file.
             self._db.executescript(
-                f"PRAGMA synchronous = NORMAL; BEGIN; PRAGMA user_version = {schema.FORMAT_VERSION};"
+                f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA synchronous = NORMAL; BEGIN;"
+                f"PRAGMA user_version = {schema.FORMAT_VERSION};"
                 f"PRAGMA application_id = {schema.APPLICATION_ID}; {schema.TABLES}"
             )
             self._rows["files"] += [("loadout", loadout), ("reserve", bytes(_RESERVE_BYTES))]
@@ -69,15 +73,20 @@ class LogWriter:
     def commit(self) -> None:
         try:
             self._write()
+            self._locked_out = 0
             self.failure = None if self.path.exists() else "it was moved or deleted"
         except sqlite3.Error as error:
-            self.failure = str(error)
+            # A reader's lock is no failure, unless it stays.
+            self._locked_out = self._locked_out + 1 if _is_busy(error) else 0
+            if not 0 < self._locked_out <= _MOST_LOCKED_OUT:
+                self.failure = str(error)
 
     def close(self, ended: str, duration_s: float, complete: bool) -> None:
         """Afterwards, `failure` is set if anything could not be written."""
         complete &= not self._dropped_signal
         self.describe(replace(self.header, ended=ended, duration_s=duration_s, complete=complete))
         self._db.execute(f"PRAGMA busy_timeout = {_LAST_WAIT_MS}")
+        self._locked_out = _MOST_LOCKED_OUT
         self.commit()
         if self.failure:
             self._write_into_reserve()
@@ -109,6 +118,10 @@ class LogWriter:
             (pages,) = self._db.execute("PRAGMA page_count").fetchone()
             self._db.execute(f"PRAGMA max_page_count = {pages}")
             self._write()
+
+
+def _is_busy(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
 
 
 def check_new(path: PathLike) -> None:

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer, through pylsl, which is the extra `lsl`."""

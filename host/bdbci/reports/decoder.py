@@ -1,0 +1,103 @@
+"""Pages about a decoder, for `train` and `evaluate`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bdbci.device.run_picture import draw_run
+from bdbci.device.run_record import RunRecord, Span
+from bdbci.errors import BdbciError
+from bdbci.evaluation import Evaluation
+from bdbci.files import PathLike, check_writable
+from bdbci.model import Model
+from bdbci.pages import Page
+from bdbci.recordings import IDLE, MOVE, Recording
+from bdbci.reports.comparison import MEASURES
+from bdbci.reports.run_page import DEFINITIONS, WINDOW_S
+from bdbci.runs.summary import control
+
+_MOST_TIMELINES = 4
+_STRONGEST = 8
+
+
+def check_path(path: PathLike, inputs: Sequence[PathLike], other_output: PathLike | None) -> None:
+    check_writable(path, inputs)
+    if other_output and Path(path).resolve() == Path(other_output).resolve():
+        raise BdbciError(f"{path} is named for two outputs. Give --report another name.")
+
+
+def training_page(model: Model) -> Page:
+    training = model.training
+    recordings = ", ".join(training["provenance"]["recordings"])
+    page = Page(f"Model {model.model_id}", f"Trained on {recordings}", training["warnings"])
+    page.facts(
+        {
+            "cross-validated rho": training["cv_rho"],
+            "lag (s)": training["cv_lag_s"],
+            "channels": len(model.frontend.channels),
+            "states equal to float": f"{training['quantising']['state_agreement']:.2%}",
+        }
+    )
+    _describe_model(page, model)
+    return page
+
+
+def evaluation_page(model: Model, recording: Recording, result: Evaluation, start_s: float) -> Page:
+    page = Page(f"Model {model.model_id}", f"Evaluated on {recording.name}", result.warnings)
+    trace, stop_s = result.trace, float(result.trace.time_s[-1])
+    moves = [Span(a, b) for a, b in model.classes.spans_s(recording).tolist()]
+    record = RunRecord(stop_s, moves, trace, [], [], [], 0.0, None).between(start_s, stop_s)
+    labels = model.classes.at(recording, trace.time_s)
+    figures = {"rho": result.rho, "lag_s": result.lag_s, **control(record)}
+    if result.rho is not None:
+        page.facts({name: figures[key] for key, name in MEASURES.items()})
+        page.text(f"{DEFINITIONS} Here the cues are the labels, and all but MOVE counts as IDLE.")
+    page.heading("Timeline")
+    for from_s in np.arange(start_s, stop_s, WINDOW_S)[:_MOST_TIMELINES]:
+        to_s = min(from_s + WINDOW_S, stop_s)
+        with page.figure(
+            f"From {from_s:.0f} s to {to_s:.0f} s of {stop_s:.0f} s.", 10, 3
+        ) as figure:
+            draw_run(figure, record.between(from_s, to_s), *model.float_model.thresholds, "")
+            figure.axes[0].set_xlim(from_s, to_s)
+    if result.rho is not None:
+        with page.figure("P(MOVE) under each label, with the thresholds.", 6, 2.6) as figure:
+            axes = figure.subplots()
+            for name, meaning in (("IDLE", IDLE), ("MOVE", MOVE)):
+                values = trace.value[trace.has_signal & (labels == meaning)]
+                axes.hist(values, bins=25, range=(0, 1), alpha=0.6, label=name)
+            for level in model.float_model.thresholds:
+                axes.axvline(level, color="black", linestyle="--", linewidth=0.8)
+            axes.set(xlabel="P(MOVE)", ylabel="decisions")
+            figure.legend(loc="outside right upper")
+    _describe_model(page, model)
+    return page
+
+
+def _describe_model(page: Page, model: Model) -> None:
+    bands_hz, weights = model.float_model.weights_by_band()
+    channels, bands = model.frontend.channels, [f"{low:g}-{high:g} Hz" for low, high in bands_hz]
+    page.heading("Weights by channel and band")
+    caption = (
+        "Red: more power speaks for MOVE. Blue: less does. A weight may also serve to cancel "
+        "noise, so it does not locate the activity (Haufe et al. 2014); `bdbci map` does."
+    )
+    width_in = min(10, 4 + 0.3 * len(channels))
+    with page.figure(caption, width_in, 1.8 + 0.32 * len(bands)) as figure:
+        axes, most = figure.subplots(), np.abs(weights).max() or 1.0
+        image = axes.imshow(weights, "RdBu_r", aspect="auto", vmin=-most, vmax=most, origin="lower")
+        axes.set_xticks(range(len(channels)), [name[:20] for name in channels], rotation=90)
+        axes.set_yticks(range(len(bands)), bands)
+        figure.colorbar(image, label="log-odds for e\ntimes the power")
+    strongest = np.unravel_index(np.argsort(-np.abs(weights), None)[:_STRONGEST], weights.shape)
+    page.table(
+        ["channel", "amplifier input", "band", "weight"],
+        [
+            [channels[channel], model.frontend.inputs[channel], bands[band], weights[band, channel]]
+            for band, channel in zip(*strongest, strict=True)
+        ],
+    )
+    page.heading("Settings")
+    chosen = {**model.training["chosen"], "bands_hz": bands, "rate_hz": model.frontend.rate_hz}
+    page.table(["", ""], [["decoder", model.decoder], *chosen.items()])

@@ -1,0 +1,125 @@
+"""A logged run in figures, with whatever its reader should be warned of."""
+
+from statistics import median
+from typing import Any
+
+from bdbci.device.events import Faulted, Train
+from bdbci.device.run_record import RunRecord
+from bdbci.runs.entries import CueChanged, Totalled
+from bdbci.runs.reader import Log
+
+SIMULATED = "the device was an emulated one, on the virtual bench; this is a simulated run"
+_LATE_CUE_S = 0.05
+_COUNTED = ("trains", "pulses", "charge_nc")
+
+
+def summarise(log: Log) -> dict[str, Any]:
+    header, record = log.header, log.record
+    score, legs = record.score(), stimulation(log)
+    return {
+        "log": str(log.path),
+        "condition": header.condition,
+        "simulated": header.simulated,
+        "complete": log.complete,
+        "ended": header.ended,
+        "duration_s": log.duration_s,
+        "model_id": header.model_id,
+        "decisions": len(log.trace.time_s),
+        "rho": score.rho if score else None,
+        "lag_s": score.lag_s if score else None,
+        **control(record),
+        "steps": len(record.steps),
+        "trains": len(record.trains),
+        "charge_uc": sum(leg["charge_uc"] for leg in legs.values()),
+        "stimulation": legs,
+        "faults": [each.fault for each in log.of(Faulted)],
+        "link_losses": len(log.outages),
+        "lost": {
+            what: sum(gap.missing for gap in log.gaps if gap.what == what)
+            for what in ("decisions", "blocks", "events")
+        },
+    }
+
+
+def control(record: RunRecord) -> dict[str, float | None]:
+    starts_s, stops_s = record.latencies_s(move=True), record.latencies_s(move=False)
+    return {
+        "false_starts_per_min": record.false_starts_per_min(),
+        "start_latency_s": median(starts_s) if starts_s else None,
+        "stop_latency_s": median(stops_s) if stops_s else None,
+    }
+
+
+def stimulation(log: Log) -> dict[str, dict[str, Any]]:
+    """Each leg's logged trains beside the device's own totals. Probes count but for `trains`."""
+    legs = {}
+    for leg in log.header.stimulation if log.header.jobs["stimulate"] else ():
+        trains = [each for each in log.of(Train) if each.leg == leg]
+        logged = {
+            "trains": sum(not each.probe for each in trains),
+            "pulses": sum(each.pulses for each in trains),
+            "charge_nc": sum(each.charge_nc for each in trains),
+        }
+        totals = [each for each in log.of(Totalled) if each.leg == leg]
+        final = totals[-1] if totals and totals[-1].final else None
+        # With no final word, the least that was delivered: the last total, and all logged since.
+        since = [each for each in trains if totals and each.time_s > totals[-1].time_s]
+        known_nc = sum(each.charge_nc for each in since) + (totals[-1].charge_nc if totals else 0)
+        legs[leg] = {
+            "logged": logged,
+            "device": {key: getattr(final, key) for key in _COUNTED} if final else None,
+            "charge_uc": max(known_nc, logged["charge_nc"]) / 1000,
+        }
+    return legs
+
+
+def cautions(log: Log) -> list[str]:
+    """About the log itself; they hold for any use of it."""
+    found = [SIMULATED] * log.header.simulated
+    if not log.complete:
+        found.append(f"the log is incomplete: {_why_incomplete(log)}")
+    late_s = [each.time_s - each.due_s for each in log.of(CueChanged) if each.due_s]
+    if not log.header.simulated and max(late_s, default=0) > _LATE_CUE_S:
+        found.append(f"a cue was given {max(late_s):.2f} s late, and counts from then")
+    return found
+
+
+def warnings(log: Log, summary: dict[str, Any]) -> list[str]:
+    found = cautions(log)
+    found += [f"the fault {e.fault} ended the run. {e.advice}" for e in log.of(Faulted)]
+    if lost := [f"{count} {what}" for what, count in summary["lost"].items() if count]:
+        found.append(f"{', '.join(lost)} were lost; the gaps are marked, and not scored")
+    for name, leg in summary["stimulation"].items():
+        logged, device = leg["logged"], leg["device"]
+        if device is None:
+            found.append(f"the device gave no last total for the {name} leg; it may have had more")
+        elif device != logged:
+            found.append(
+                f"the device counts {device['trains']} trains and {device['charge_nc'] / 1000:.1f} "
+                f"uC for the {name} leg, and the log {logged['trains']} and "
+                f"{logged['charge_nc'] / 1000:.1f} uC; the charge given is the larger"
+            )
+    if log.record.fell_back:
+        time_s, reason = log.record.fell_back
+        found.append(f"full duplex fell back to interleaving at {time_s:.1f} s: {reason}")
+    return found
+
+
+def _why_incomplete(log: Log) -> str:
+    if log.header.complete:
+        return "the file is cut short or damaged, and was read as far as it is whole"
+    if log.header.ended is None:
+        return "it was never closed, so the run was killed, ran out of disk or is still going on"
+    if log.header.ended == "restarted":
+        return "the device restarted during the run"
+    return "the device did not confirm the stop, or the disk was full"
+
+
+def headline(summary: dict[str, Any]) -> str:
+    parts = [f"{summary['duration_s']:.1f} s", f"{summary['decisions']} decisions"]
+    if summary["rho"] is not None:
+        parts.append(f"rho {summary['rho']:.3f} at a lag of {summary['lag_s']:.2f} s")
+    if summary["stimulation"]:
+        parts.append(f"{summary['charge_uc']:.0f} uC")
+    parts += ["simulated"] * summary["simulated"] + ["incomplete"] * (not summary["complete"])
+    return f"{summary['log']}: {', '.join(parts)}"

@@ -1,0 +1,84 @@
+"""A run with nobody at a console: a full disk, a signal or a link that stays down stops it."""
+
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from bdbci.device.events import Event
+from bdbci.device.session import Jobs, Session
+from bdbci.errors import BdbciError
+from bdbci.runs.controller import Run
+from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged
+from bdbci_core import protocol
+
+_ENDING_SIGNALS = [
+    getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)
+]
+
+
+def choose_jobs(session: Session, wanted: Jobs) -> Jobs:
+    """Leaves out the decoding and the signal where the device cannot give them."""
+    outputs = wanted.step or wanted.stimulate or wanted.duplex
+    if outputs and not wanted.decode:
+        raise BdbciError("stepping and stimulating follow the decoder. Leave out --no-decode.")
+    decode = outputs or (wanted.decode and bool(session.setup.image))
+    with_signal = wanted.signal and session.client.link.reply_bytes >= protocol.SIGNAL_BYTES
+    if not decode and not with_signal:
+        raise BdbciError(
+            "there would be neither decisions nor signal to log. Flash a model, connect by cable, "
+            "or leave out --no-decode or --no-signal."
+        )
+    return Jobs(decode, wanted.step, wanted.stimulate, wanted.duplex, with_signal)
+
+
+def see_through(
+    start: Callable[[], Run], patience_s: float, tell: Callable[[Run, Sequence[Event]], None]
+) -> Run:
+    """Gives the run once it has ended well, which an interruption counts as."""
+    caught: list[int] = []
+    # While the device is arming, a signal must break in; later it would lose events.
+    with (
+        _on_signals(signal.default_int_handler),
+        start() as run,
+        _on_signals(lambda number, _: caught.append(number)),
+    ):
+        while not run.ended:
+            tell(run, run.poll())
+            if caught:
+                run.stop("interrupted")
+            elif run.disk_failure:
+                run.stop("disk failure")
+            elif not run.link_up and run.silent_s > patience_s:
+                run.stop("link lost")
+        tell(run, run.poll())
+    if run.ended not in ("finished", "interrupted") or not run.header.complete:
+        off = "Its outputs are off. " if run.confirmed else ""
+        raise BdbciError(
+            f"the run ended at {run.time_s:.1f} s ({run.ended}). {off}{run.alarm or ''} "
+            f"See what was logged with: bdbci report {run.path}"
+        )
+    return run
+
+
+def progress_line(run: Run, event: Event) -> str | None:
+    match event:
+        case CueChanged():
+            score = run.score()
+            text = f"{event.cue.upper():4}" + (f"   rho {score.rho:.2f}" if score else "")
+        case Alarmed():
+            text = f"ALARM: {event.text}"
+        case LinkChanged(up=True):
+            text = "The link is back."
+        case _:
+            return None
+    return f"{max(event.time_s, 0):7.1f} s  {text}"
+
+
+@contextmanager
+def _on_signals(handler: Callable[..., object]) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number in _ENDING_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
