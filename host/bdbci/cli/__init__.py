@@ -14,6 +14,7 @@ from bdbci.errors import BdbciError
 # Only the chosen command's module is imported, which keeps --help quick.
 COMMANDS = {
     "demo": "run the whole job on the virtual bench, with a simulated subject",
+    "console": "open the operator's console in a browser",
     "inspect": "show what was understood of a recording",
     "map": "find the channels that follow movement",
     "train": "train a decoder from recordings",
@@ -22,13 +23,16 @@ COMMANDS = {
     "flash": "load a model and stimulation settings on a device",
     "status": "show a device's model, stimulation, state and fault",
     "stop": "stop a device's stimulation, stepping and decoding",
-    "calibrate": "fit the cleaner that lets a device decode while it stimulates",
+    "signal": "judge each channel of a device's signal",
+    "record": "record training data through a device, with cues",
+    "calibrate": "calibrate a device's thresholds, or its decoding while it stimulates",
     "impedance": "show how the stimulating pairs' impedance has changed",
     "run": "give cues to a device's subject, and log the run",
     "report": "score runs, compare conditions, and write a page about them",
     "export": "write a run as iEEG-BIDS, EDF+ or CSV",
     "replay": "stream a recording through a device's decoder",
-    "stim": "check stimulation settings against the device's limits",
+    "stim": "check stimulation settings, deliver a train, note its percept, or block a pair",
+    "task": "run a blind sensory task: step counting or discrimination",
     "gait": "find leg swings in a gyro recording",
     "analyse": "run an offline analysis",
 }

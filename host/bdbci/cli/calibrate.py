@@ -1,31 +1,63 @@
 """bdbci calibrate"""
 
 import argparse
+from dataclasses import asdict
+from pathlib import Path
 
+from bdbci.cli import procedure
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
-from bdbci.device import connect
 from bdbci.device.calibration import calibrate_duplex
-from bdbci.device.impedance import default_log
-from bdbci.device.session import Session
 from bdbci.duplex import CALIBRATION_S
-from bdbci.errors import BdbciError
+from bdbci.model import load_model
+from bdbci.protocols import procedures
+from bdbci.protocols.terminal import at_terminal
+from bdbci.protocols.thresholds import calibration_text
+from bdbci.runs.cues import Cues
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("what", choices=["duplex"])
-    parser.add_argument("--arm", action="store_true", help="confirm that it may stimulate")
-    add_port_argument(parser)
+    add = procedure.add_actions(parser)
+    thresholds = add("thresholds", "choose them from cued runs with outputs off", _thresholds)
+    thresholds.add_argument("--model", required=True, metavar="M", help="the model to start from")
+    thresholds.add_argument(
+        "-o", "--output", required=True, metavar="M2", help="a new model; the logs go beside it"
+    )
+    thresholds.add_argument(
+        "--runs", type=int, default=procedures.CALIBRATION_RUNS, help="default: %(default)s"
+    )
+    procedure.add_cue_arguments(thresholds, procedures.CALIBRATION_RUN_S)
+    add_port_argument(thresholds)
+    duplex = add("duplex", "fit the cleaner that lets a device decode while it stimulates", _duplex)
+    procedure.add_arm_argument(duplex)
+    add_port_argument(duplex)
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    if not args.arm:
-        raise BdbciError(
-            f"calibrating stimulates for about {CALIBRATION_S:.0f} s, with the settings that "
-            "`bdbci status` shows. When the subject is at rest, run it again with --arm."
+    outcome: Outcome = args.action(args)
+    return outcome
+
+
+def _thresholds(args: argparse.Namespace) -> Outcome:
+    model, cues = load_model(args.model), Cues(args.idle_cue, args.move_cue)
+    with at_terminal(args.port) as operator:
+        rounds, model = procedures.calibrate_into(
+            operator, model, Path(args.output), cues, args.runs, args.duration
         )
-    with connect(args.port) as client:
-        cleaner = calibrate_duplex(Session(client, impedance_log=default_log()))
+    data = {"model": args.output, "model_id": model.model_id, "simulated": operator.simulated}
+    data |= rounds[-1].chosen._asdict() | {"rounds": [asdict(each) for each in rounds]}
+    text = (
+        f"{calibration_text(rounds)}\nWrote {args.output}, model {model.model_id}, which the "
+        f"{'simulated ' * operator.simulated}device now holds."
+    )
+    return Outcome(data, text, rounds[-1].warnings)
+
+
+def _duplex(args: argparse.Namespace) -> Outcome:
+    procedure.require_arm(args, f"calibrating stimulates for about {CALIBRATION_S:.0f} s")
+    with at_terminal(args.port) as operator:
+        operator.rest_simulated_subject()
+        cleaner = calibrate_duplex(operator.session)
     data = {"method": cleaner.method, "suppression_db": cleaner.suppression_db}
     text = (
         f"Full duplex is calibrated: {cleaner.method} takes {cleaner.suppression_db:.0f} dB off "

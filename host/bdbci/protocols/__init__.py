@@ -1,0 +1,1 @@
+"""The operator's procedures, as plain logic that the console and the commands share."""
