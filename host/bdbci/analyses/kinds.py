@@ -53,5 +53,5 @@ KINDS = {
         ("at", "window_s", "shuffles", "seed"),
         needs_units=False,
     ),
-    "outcomes": Kind("Clinical outcomes", "outcomes", ("compare", "raters"), "table"),
+    "outcomes": Kind("Clinical outcomes", "outcomes", ("compare", "raters", "measure"), "table"),
 }

@@ -55,6 +55,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "shuffles": (_count, "N", "how often to shuffle the labels (default 200)"),
     "compare": (values.names, "A,B", "the earlier and the later condition"),
     "raters": (values.names, "A,B", "the raters, or their columns"),
+    "measure": (str, "NAME", "the clinical scale, if the table holds several"),
     "seed": (_whole, "N", "of the random numbers (default 0)"),
 }
 

@@ -105,8 +105,53 @@ def test_every_layout_and_spelling_gives_one_result(outcomes):
     assert results[-1].json["icc"]["n_targets"] == 32
 
 
-def test_rater_columns_give_the_icc_alone(outcomes):
-    found = outcomes(wide("subject,rater 1,rater 2")).json
+def laid_out(header, *rows):
+    """Each of `rows` once for each subject {i}, whose scores are {b} before and {a} after."""
+    filled = (row.format(i=i, b=BEFORE[i], a=AFTER[i], r=i % 2) for i in range(8) for row in rows)
+    return "\n".join([header, *filled])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (laid_out("Name,Discharge,Admission", "P{i},{a},{b}"), ()),
+        (laid_out("Pt,posttest,pretest", "{i},{a},{b}"), ()),
+        (laid_out("id,ARATPost,ARATPre", "SD0{i},{a},{b}"), ()),
+        (laid_out("id,post intervention,pre intervention", "{i},{a},{b}"), ()),
+        (laid_out("id,Week 12,Week 2", "{i},{a},{b}"), ()),
+        (laid_out("id,Age at baseline,Month 3,Baseline,Change", "{i},4{i},{a},{b},1"), ()),
+        (laid_out("id,Pre,Post", "{i},{b}%,{a} %"), ()),
+        (laid_out(",pre,post", "P{i},{b},{a}"), ()),
+        (laid_out("id,Condition,Pre,Post", "{i},stroke{r},{b},{a}"), ()),
+        (laid_out("id,Assessor,Pre,Post", "{i},A{r},{b},{a}"), ()),
+        (laid_out("id,pre_r1,pre_r2,post_r1,post_r2", "{i},{b},{b},{a},{a}"), ()),
+        (laid_out("Patient No.,Time point,FMA", "{i},T1,{a}", "{i},T0,{b}"), ()),
+        (laid_out("id,visit,item,score", "{i},1,total,{b}", "{i},2,total,{a}"), ()),
+        (laid_out("id,visit,FMA,ARAT", "{i},pre,1,{b}", "{i},post,0,{a}"), ("--measure", "arat")),
+        (laid_out("id,FMA pre,FMA post,BI pre,BI post", "{i},{b},{a},1,0"), ("--measure", "FMA")),
+        (
+            laid_out("id,scale,pre,post", "{i},BI,1,0", "{i},FMA,{b},{a}"),
+            ("--measure", "FMA"),
+        ),
+    ],
+    ids=lambda value: value.split("\n")[0] if isinstance(value, str) else "",
+)
+def test_a_clinics_layouts_give_the_gain_with_its_sign(text, options, outcomes):
+    result, truth = outcomes(text, *options), signed_rank(np.array(BEFORE), np.array(AFTER))
+    test = result.json["wilcoxon"]
+    assert (test["n"], test["p"], test["z"]) == (8, truth.p, truth.z)
+    assert "taken as the earlier" not in result.err
+
+
+def test_a_change_of_rater_between_visits_is_voiced(outcomes):
+    result = outcomes(laid_out("id,visit,rater,score", "P{i},pre,A,{b}", "P{i},post,B,{a}"))
+    assert (result.json["wilcoxon"]["n"], result.json["icc"]) == (8, None)
+    assert "no one rater scored P0" in result.err
+
+
+@pytest.mark.parametrize("raters", ["rater 1,rater 2", "R1,R2", "Therapist A,Therapist B"])
+def test_rater_columns_give_the_icc_alone(raters, outcomes):
+    found = outcomes(wide(f"subject,{raters}")).json
     assert found["wilcoxon"] is None
     assert found["icc"]["icc3"] == pytest.approx(icc3(np.transpose([BEFORE, AFTER])).icc3)
 
@@ -144,6 +189,15 @@ def test_no_change_at_all_is_p_of_one_and_valid_json(outcomes):
         (wide() + "\nP1,4,5", "line 10: a second score for P1"),
         (wide() + "\nP9,4,good", "'good' is not a number"),
         (wide() + "\nMean,4,5", "looks like a summary"),
+        (wide() + "\nMean (SD),4,5", "'Mean (SD)' looks like a summary"),
+        (wide("Who,pre,post") + "\nSum:,4,5", "'Sum:' looks like a summary"),
+        ("id,item,pre,post\na,mug,1,2\na,ARAT total,1,2", "'ARAT total' looks like a summary"),
+        (wide("id,age,FMA"), "neither two conditions nor two raters"),
+        (wide() + "\nP9,50%,4", "'50%' is not a number"),
+        ("id,FMA pre,FMA post,ARAT pre,ARAT post\na,1,2,3,4", "--measure"),
+        ("id,visit,FMA,ARAT\na,pre,1,2\na,post,3,4", "--measure"),
+        ("id,visit,scale,score\na,pre,FMA,1\na,pre,ARAT,2", "2 measures: FMA, ARAT"),
+        ("id,rater,score\na,x,1\nb,y,2", "ICC(3) needs 2"),
         ("a,b,c\n1,2,3\n4,5,6", "neither two conditions nor two raters"),
         ("id,visit,score\na,x,1\na,y,2\na,z,3", "3 conditions: x, y, z"),
         ("id,pre,post\na,1,2", "1 subjects"),

@@ -17,9 +17,12 @@ _MOST_SUBJECTS = 1000
 
 
 def run_outcomes(
-    path: PathLike, compare: Sequence[str] | None = None, raters: Sequence[str] | None = None
+    path: PathLike,
+    compare: Sequence[str] | None = None,
+    raters: Sequence[str] | None = None,
+    measure: str | None = None,
 ) -> Findings:
-    scores = read_scores(path, compare, raters)
+    scores = read_scores(path, compare, raters, measure)
     notes, lines = list(scores.warnings), []
     numbers: dict[str, Any] = {"wilcoxon": None, "icc": None}
     detail: dict[str, Any] = {"raters": scores.raters}
@@ -29,8 +32,8 @@ def run_outcomes(
             f"From {test['before']} to {test['after']}, {test['n']} subjects changed by a "
             f"median of {test['median_change']:+.4g}: exact two-sided p = {test['p']:.4g}."
         )
-    if len(scores.raters) > 1:
-        ratings = detail["ratings"] = _ratings(scores, notes)
+    if len(scores.raters) > 1 and (ratings := _ratings(scores, notes)) is not None:
+        detail["ratings"] = ratings
         icc = numbers["icc"] = {"n_targets": len(ratings), "n_raters": len(scores.raters)}
         agreement = icc3(ratings)
         icc.update(agreement._asdict())
@@ -46,7 +49,12 @@ def run_outcomes(
 
 def _compare(scores: Scores, notes: list[str]) -> dict[str, Any]:
     before, after = scores.compared
-    totals, unpaired = _totals(scores)
+    totals, unpaired, handed_over = _totals(scores)
+    if handed_over:
+        notes.append(
+            f"no one rater scored {listed(handed_over)} in both conditions, so a difference "
+            "between raters can pass for a change."
+        )
     if unpaired:
         notes.append(
             f"scores are missing for {listed(unpaired)}; only items scored in both "
@@ -73,10 +81,12 @@ def _compare(scores: Scores, notes: list[str]) -> dict[str, Any]:
     }
 
 
-def _totals(scores: Scores) -> tuple[dict[str, Floats], list[str]]:
-    """Each subject's [before, after], summing items and averaging raters; and who has gaps."""
+def _totals(scores: Scores) -> tuple[dict[str, Floats], list[str], list[str]]:
+    """Each subject's [before, after], summing items and averaging raters; who has gaps; and whose
+    rater changed."""
     totals: dict[str, Floats] = {}
     unpaired: dict[str, None] = {}
+    handed_over: dict[str, None] = {}
     for subject, item in dict.fromkeys(key[:2] for key in scores.values):
         given = np.array(
             [
@@ -92,13 +102,15 @@ def _totals(scores: Scores) -> tuple[dict[str, Floats], list[str]]:
         pair = mean_present(given[both] if both.any() else given)
         if np.isfinite(pair).all():
             totals[subject] = totals.get(subject, 0) + pair
+            if not both.any():
+                handed_over[subject] = None
         else:
             unpaired[subject] = None
-    return totals, list(unpaired)
+    return totals, list(unpaired), list(handed_over)
 
 
-def _ratings(scores: Scores, notes: list[str]) -> Floats:
-    """[target, rater] of the targets that every rater scored."""
+def _ratings(scores: Scores, notes: list[str]) -> Floats | None:
+    """[target, rater] of the targets that every rater scored; None if they shared the work out."""
     targets = dict.fromkeys(key[:3] for key in scores.values if key[3])
     table = np.array(
         [
@@ -108,10 +120,14 @@ def _ratings(scores: Scores, notes: list[str]) -> Floats:
     )
     complete = table[np.isfinite(table).all(1)]
     if len(complete) < 2:
-        raise BdbciError(
+        lack = (
             f"{scores.source} has {len(complete)} scores given by all of {listed(scores.raters)}, "
             "and ICC(3) needs 2. Name raters who scored the same things with --raters."
         )
+        if not scores.compared:
+            raise BdbciError(lack)
+        notes.append(f"there is no ICC: {lack}")
+        return None
     if len(complete) < len(table):
         notes.append(f"the ICC leaves out {len(table) - len(complete)} scores that a rater lacks.")
     return np.asarray(complete)
