@@ -38,6 +38,10 @@ class Amplifier:
     def stop(self) -> None:
         self._started_us = None
 
+    def running_s(self) -> float:
+        """The true time since its first frame."""
+        return (self._now_us() - self._block_us(0)) / 1e6
+
     def next_block_us(self) -> int | None:
         """When the first unread block is complete; None while stopped."""
         if self._started_us is None:
