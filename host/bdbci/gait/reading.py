@@ -19,6 +19,7 @@ _SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _COUNTER_WRAP = 1 << 16
 _STATED_RATE = re.compile(r"(?:frequency|rate)\W*(\d+(?:[.,]\d+)?)\W*Hz", re.IGNORECASE)
 _RATES_HZ = (10, 20_000)
+_USUAL_RATES_HZ = (20, 4000)
 _WALKING_PEAK_DPS = (20, 4000)
 _FASTEST_DPS = 1e6
 _LONG_GAP_S = 0.2
@@ -65,10 +66,11 @@ def _sample_times(
     columns: Columns, rate_hz: float | None, warnings: list[str]
 ) -> tuple[NDArray[np.float64], str]:
     if times := columns.named(*_TIME_NAMES):
+        stamps, name = columns.numbers(times[0]), times[0].name
         if rate_hz:
-            warnings.append(f"--rate was not used, as column '{times[0].name}' gives the times.")
-        scale = _SECONDS_PER_UNIT.get(times[0].unit or "s", 1.0)
-        return columns.numbers(times[0]) * scale, f"column '{times[0].name}'"
+            warnings.append(f"--rate was not used, as column '{name}' gives the times.")
+        unit = times[0].unit or _likely_time_unit(name, stamps, warnings)
+        return stamps * _SECONDS_PER_UNIT.get(unit, 1.0), f"column '{name}'"
     rate_hz = _choose_rate(columns, rate_hz, warnings)
     if counters := columns.named("PacketCounter"):
         counts = columns.numbers(counters[0])
@@ -80,6 +82,23 @@ def _sample_times(
         return columns.numbers(columns.all[0]) / rate_hz, f"sample 0, at {rate_hz:g} Hz"
     rows = np.arange(len(columns.table.rows), dtype=np.float64)
     return rows / rate_hz, f"the first row, at {rate_hz:g} Hz"
+
+
+def _likely_time_unit(name: str, stamps: NDArray[np.float64], warnings: list[str]) -> str:
+    """Units are 1000 times apart, so at most one gives a rate at which gyros are sampled."""
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    step = float(np.median(steps)) if len(steps) else 0.0
+    if step == 1:  # as likely a count of samples as milliseconds
+        return "s"
+    for unit in ("ms", "us", "ns"):
+        step_s = step * _SECONDS_PER_UNIT[unit]
+        if 1 / _USUAL_RATES_HZ[1] <= step_s <= 1 / _USUAL_RATES_HZ[0]:
+            warnings.append(
+                f"column '{name}' gives no unit; {unit} was taken, which makes the rate "
+                f"{1 / step_s:.4g} Hz. To be sure of it, name the column time_{unit}."
+            )
+            return unit
+    return "s"
 
 
 def _choose_rate(columns: Columns, given_hz: float | None, warnings: list[str]) -> float:

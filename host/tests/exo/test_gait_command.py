@@ -55,6 +55,13 @@ def test_the_same_walk_gives_the_same_swings(gait, text, options):
     assert gait(text, *options, encoding="utf-16").json["swings"] == expected
 
 
+@pytest.mark.parametrize(("unit", "per_s"), [("ms", 1e3), ("us", 1e6), ("ns", 1e9)])
+def test_the_unit_of_bare_times_is_told_by_their_spacing(gait, unit, per_s):
+    result = gait(table("timestamp,gyro", TIME_S * per_s, RATE_DPS))
+    assert result.json["swings"] == gait(CLEAN).json["swings"]
+    assert f"{unit} was taken, which makes the rate 100 Hz" in result.err
+
+
 def test_a_packet_counter_may_wrap_and_skip(gait):
     kept = (COUNT < 320) | (COUNT > 335)
     text = table("PacketCounter,gyro", (COUNT[kept] + 65_000) % 65_536, RATE_DPS[kept])
@@ -89,14 +96,14 @@ def test_doubts_are_voiced(gait, text, options, words):
     [
         (table("time_s,knee", TIME_S, RATE_DPS), "time_s, knee"),
         (table("gyro,other", RATE_DPS, COUNT), "--rate"),
-        (table("time,gyro", TIME_S * 1000, RATE_DPS), "time_ms"),
+        (table("time,gyro", COUNT, RATE_DPS), "time_ms"),
         (CLEAN.replace("\n1.5,0\n", "\n0.5,0\n"), "line 152"),
         (CLEAN.replace("\n1.5,0\n", "\n1.5,oops\n"), "'oops'"),
         (CLEAN.replace("\n1.5,0\n", "\n1.5,1e300\n"), "no gyro measures"),
         ("time_s,gyro\n0,1\n", "at least 2"),
         ("", "empty"),
     ],
-    ids=["channel", "no rate", "ms", "backward", "word", "huge", "one row", "empty"],
+    ids=["channel", "no rate", "count", "backward", "word", "huge", "one row", "empty"],
 )
 def test_bad_files_are_refused_with_the_cause(gait, text, words):
     result = gait(text)
