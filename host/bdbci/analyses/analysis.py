@@ -8,6 +8,7 @@ from typing import Any
 from bdbci.analyses.findings import Findings, plain
 from bdbci.analyses.kinds import KINDS
 from bdbci.analyses.signals import Signals
+from bdbci.analyses.sources import open_source
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
 from bdbci.recordings import open_recording
@@ -51,7 +52,7 @@ def analyse(
         findings, names, notes = run(sources[0], **options), [Path(sources[0]).name], []
     else:
         reference = options.pop("reference", "recorded")
-        opened = [open_recording(each, require_units=KINDS[kind].needs_units) for each in sources]
+        opened = [open_source(kind, each, open_recording) for each in sources]
         chosen = [Signals.of(each, channels, start_s, stop_s, reference) for each in opened]
         findings = run(chosen if KINDS[kind].takes == "recordings" else chosen[0], **options)
         names = [signals.recording.name for signals in chosen]

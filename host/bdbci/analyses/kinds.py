@@ -10,7 +10,7 @@ class Kind(NamedTuple):
     module: str  # of `runs` and of `figures`; each has a function named after the kind
     options: tuple[str, ...] = ()  # keywords of the run, and "reference" where it may be changed
     takes: Literal["recording", "recordings", "table"] = "recording"
-    needs_units: bool = True  # False where rates and apertures, which often state none, are read
+    needs_units: bool = True  # False where the result is the same in any unit
 
     def load(self, layer: Literal["runs", "figures"], name: str) -> Callable[..., Any]:
         """Import late, so that each kind pays only for its own libraries."""
@@ -22,11 +22,18 @@ class Kind(NamedTuple):
 _STATES = ("move", "idle", "reference")
 
 KINDS = {
-    "map": Kind("Channel map", "mapping", (*_STATES, "count", "columns"), "recordings"),
-    "ersp": Kind("Event-related spectral perturbation", "spectra", (*_STATES, "seed")),
+    "map": Kind(
+        "Channel map", "mapping", (*_STATES, "count", "columns"), "recordings", needs_units=False
+    ),
+    "ersp": Kind(
+        "Event-related spectral perturbation", "spectra", (*_STATES, "seed"), needs_units=False
+    ),
     "psd": Kind("Power spectral density", "spectra", _STATES),
     "correlation": Kind(
-        "Channel correlation against distance", "spatial", ("reference", "columns", "pitch_mm")
+        "Channel correlation against distance",
+        "spatial",
+        ("reference", "columns", "pitch_mm"),
+        needs_units=False,
     ),
     "sep": Kind(
         "Somatosensory evoked potentials",
@@ -37,9 +44,14 @@ KINDS = {
     "drift": Kind(
         "Drift across recordings", "drift", ("model", "min_rho", "impedances"), "recordings"
     ),
-    "irasa": Kind("Aperiodic and rhythmic spectrum", "rhythms", ("reference", "band_hz")),
+    "irasa": Kind(
+        "Aperiodic and rhythmic spectrum", "rhythms", ("reference", "band_hz"), needs_units=False
+    ),
     "pac": Kind(
-        "Phase-amplitude coupling", "rhythms", ("reference", "phase_hz", "amplitude_hz", "seed")
+        "Phase-amplitude coupling",
+        "rhythms",
+        ("reference", "phase_hz", "amplitude_hz", "seed"),
+        needs_units=False,
     ),
     "spikes": Kind("Spike detection", "spikes", ("reference", "band_hz", "threshold_rms")),
     "aperture": Kind("Hand opening and closing", "aperture", ("closed_open",), needs_units=False),

@@ -2,11 +2,13 @@
 
 import argparse
 import math
+from functools import partial
 from typing import Any
 
 from bdbci.analyses import analyse
 from bdbci.analyses.kinds import KINDS
 from bdbci.analyses.signals import REFERENCES
+from bdbci.analyses.sources import open_source
 from bdbci.cli import reading, values
 from bdbci.cli.outcome import Outcome
 from bdbci.files import check_writable
@@ -110,10 +112,8 @@ def run(args: argparse.Namespace) -> Outcome:
         texts.remove(args.output)
         check_writable(args.output, [*sources, *texts, *(getattr(args, "events", None) or ())])
     if kind.takes != "table":
-        sources = [
-            reading.open_from_arguments(path, args, require_units=kind.needs_units)
-            for path in sources
-        ]
+        opener = partial(reading.open_from_arguments, args=args)
+        sources = [open_source(args.kind, path, opener, args.stream) for path in sources]
         options |= {"channels": args.channels, "start_s": args.start, "stop_s": args.stop}
     analysis = analyse(args.kind, *sources, **options)
     if args.output:

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 
 import mne
 import numpy as np
@@ -89,6 +90,33 @@ def test_the_seed_decides_the_random_numbers(kind, cli, awkward):
 def test_the_table_lists_exactly_the_options_of_each_run(name):
     taken = list(inspect.signature(KINDS[name].load("runs", name)).parameters)[1:]
     assert set(taken) == set(KINDS[name].options) - {"reference"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "key"),
+    [
+        ("map", "bands"),
+        ("ersp", "ersp"),
+        ("correlation", None),
+        ("irasa", "exponent"),
+        ("pac", "modulation_index"),
+    ],
+)
+def test_a_result_that_no_unit_changes_needs_none(kind, key, cli, coloured, tmp_path):
+    path, events = tmp_path / "volts.csv", tmp_path / "events.csv"
+    columns = [np.arange(20_000) / 500, *(30e-6 * coloured(2, 20_000))]
+    np.savetxt(path, np.transpose(columns), delimiter=",", header="time_s,A,B", comments="")
+    events.write_text("onset,duration\n" + "".join(f"{at},4\n" for at in range(4, 40, 8)))
+    command = [*(["map"] if kind == "map" else ["analyse", kind]), path, "--events", events]
+    bare, told = cli(*command, "--json"), cli(*command, "--units", "V", "--json")
+
+    def numbers(result):
+        part = [row[key] for row in result.json["channels"]] if key else result.json
+        return [float(each) for each in re.findall(r"-?\d[\d.e+-]*", json.dumps(part))]
+
+    assert numbers(bare) == pytest.approx(numbers(told), rel=1e-3)
+    assert len(numbers(bare)) >= 2
+    assert ("--units" in bare.err) == (kind in ("irasa", "map"))
 
 
 def test_json_may_come_before_the_kind(cli, awkward):

@@ -16,6 +16,7 @@ from bdbci.analyses.methods.statistics import clustered_in_time, false_discovery
 from bdbci.analyses.runs.aperture import Range, find_hand_events
 from bdbci.analyses.signals import Signals
 from bdbci.analyses.timing import Events, label_counts, labelled_events
+from bdbci.analyses.trials import BY_TRIAL
 from bdbci.errors import BdbciError
 from bdbci.progress import progress_bar
 
@@ -23,6 +24,7 @@ _BIN_S, _WINDOW_S = 0.02, 0.1
 _RESPONSIVE_P = 0.01
 _FEWEST_EVENTS = 3
 _RANDOM_SETS = 100
+_ABOUT_EVENT_S = (-0.5, 1.0)
 
 
 def run_responsive(
@@ -86,7 +88,7 @@ def run_responsive(
 def run_directions(
     signals: Signals,
     at: Sequence[str] | None = None,
-    window_s: Range = (-0.5, 1.0),
+    window_s: Range | None = None,
     shuffles: int = 200,
     seed: int = 0,
 ) -> Findings:
@@ -96,26 +98,21 @@ def run_directions(
             f"there is 1 direction, {events.names[0]}, and decoding needs 2 or more. "
             "Give each direction its own label, and name them with --at."
         )
-    activity = binned_activity(signals, _BIN_S)
-    if not activity.bin_s <= window_s[1] - window_s[0] <= 60:
-        raise BdbciError(
-            f"the window, {window_s[0]:g} to {window_s[1]:g} s, must last from "
-            f"{activity.bin_s:g} to 60 s. Change --window-s."
-        )
-    leaky = activity._replace(values=directions.leaky_rates(activity.values, activity.bin_s))
-    # The leak makes steps finer than its time constant redundant.
-    every = max(1, round(directions.LEAK_TAU_S / activity.bin_s))
-    features = leaky.around(events.onsets_s, *window_s)[..., ::-every]
+    span_s = window_s or _ABOUT_EVENT_S
+    if signals.recording.file_format == BY_TRIAL:
+        features, measure = _trial_features(signals, events, window_s), "rate as recorded"
+    else:
+        features, measure = _leaky_features(signals, events, span_s)
     present = np.isfinite(features.sum(2))
     usable = present.sum(0) >= 0.9 * present.sum(0).max()
-    signals.note_unusable(usable, window_s[1] - window_s[0])
+    signals.note_unusable(usable, span_s[1] - span_s[0])
     whole = np.asarray(present[:, usable].all(1))
     groups = _checked_groups(signals, events, whole)
     names = np.array(signals.names)[usable].tolist()
     numbers = {
         "directions": events.names,
         "n_trials": len(groups),
-        "measure": activity.measure,
+        "measure": measure,
         **decode(features[whole][:, usable], groups, names, shuffles, np.random.default_rng(seed)),
     }
     lines = [f"{len(groups)} trials in {len(events.names)} directions."]
@@ -126,6 +123,31 @@ def run_directions(
         for title, row in (("Linear SVM", numbers["svm"]), ("k-NN", numbers["knn"]))
     ]
     return Findings("\n".join(lines), numbers)
+
+
+def _leaky_features(signals: Signals, events: Events, window_s: Range) -> tuple[Floats, str]:
+    """[trial, channel, time], and what it measures."""
+    activity = binned_activity(signals, _BIN_S)
+    if not activity.bin_s <= window_s[1] - window_s[0] <= 60:
+        raise BdbciError(
+            f"the window, {window_s[0]:g} to {window_s[1]:g} s, must last from "
+            f"{activity.bin_s:g} to 60 s. Change --window-s."
+        )
+    leaky = activity._replace(values=directions.leaky_rates(activity.values, activity.bin_s))
+    # The leak makes steps finer than its time constant redundant.
+    every = max(1, round(directions.LEAK_TAU_S / activity.bin_s))
+    return leaky.around(events.onsets_s, *window_s)[..., ::-every], activity.measure
+
+
+def _trial_features(signals: Signals, events: Events, window_s: Range | None) -> Floats:
+    """[trial, channel, 1], where the file holds one rate a trial."""
+    recording = signals.recording
+    if window_s or signals.end - signals.first < recording.n_samples:
+        raise BdbciError(
+            f"{recording.name} holds one rate a trial, and no times. "
+            "Leave out --window-s, --start and --stop."
+        )
+    return signals.read(0, signals.end).T[events.onsets_s.astype(int), :, None]
 
 
 def decode(
