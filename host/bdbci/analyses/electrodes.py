@@ -34,9 +34,15 @@ def _scalp_template(signals: Signals) -> dict[str, tuple[float, float, float]]:
     return {plain_name(name): 1000 * m for name, m in montage.get_positions()["ch_pos"].items()}
 
 
-def grid(n_channels: int, columns: int) -> Floats:
-    """[channel, xy] in units of the pitch, row by row from the top left."""
-    rows, across = np.divmod(np.arange(n_channels), columns)
+def contacts(signals: Signals) -> list[int]:
+    """The channels that have a place in a grid: bad and unchosen ones too, but no trigger."""
+    recording = signals.recording
+    return sorted({*recording.brain_channels, *recording.bad_channels, *signals.picks})
+
+
+def grid(signals: Signals, columns: int) -> Floats:
+    """[channel, xy] in units of the pitch, in file order, row by row from the top left."""
+    rows, across = np.divmod(np.searchsorted(contacts(signals), signals.picks), columns)
     return np.column_stack([across, -rows]).astype(float)
 
 

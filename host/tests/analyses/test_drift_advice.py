@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 from pyriemann.geometry.distance import distance_riemann
@@ -106,3 +107,11 @@ def test_another_persons_eeg_calls_for_retraining_and_the_same_persons_does_not(
     runs = [data_dir / "eeg-motor" / f"{name}.edf" for name in ("S001R03", "S001R11", "S002R03")]
     rows = analyse("drift", *runs, stop_s=60).numbers["recordings"]
     assert [row["advice"] for row in rows[1:]] == ["keep", "retrain"]
+
+
+def test_a_channel_that_the_reader_finds_dead_is_a_reason_to_check(coloured):
+    x = 30e-6 * coloured(3, 15_000)
+    info = mne.create_info(["A", "B", "C"], 500, "ecog")
+    first, later = (mne.io.RawArray(y, info, verbose="error") for y in (x, x * [[1], [0], [1]]))
+    row = analyse("drift", first, later).numbers["recordings"][1]
+    assert (row["advice"], row["changed_channels"]) == ("check", ["B"])

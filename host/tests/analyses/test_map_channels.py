@@ -1,4 +1,5 @@
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from scipy import signal
 from bdbci.analyses import analyse
 from bdbci.analyses.electrodes import flatten, nearest_distances
 from bdbci.analyses.methods.modulation import block_modulation
+from bdbci.analyses.runs.mapping import run_map
+from bdbci.analyses.signals import Signals
 from bdbci.errors import BdbciError
 
 RATE_HZ, SECONDS = 500, 120
@@ -44,6 +47,25 @@ def test_the_planted_changes_are_measured_and_the_papers_kinds_selected(grid, re
     assert bands[2]["beta"]["change_db"] == pytest.approx(-6.02, abs=0.5)
     assert bands[3]["mu"]["q"] < 0.001
     assert flags(found) == {}
+
+
+def test_a_dead_channel_is_flagged_and_left_out_ones_keep_their_places(grid, recording_of):
+    grid[0] = 0
+    recording = replace(
+        recording_of(grid, RATE_HZ, LABELS),
+        brain_channels=(1, 2, 3, 5, 6, 7, 8, 9),
+        bad_channels=(0, 4),
+    )
+    found = analyse("map", recording, reference="average").numbers
+    assert (flags(found), found["selected"][:2]) == ({"E0": ["flat"]}, ["E1", "E2"])
+    xy = run_map([Signals.of(recording)], columns=5).detail["xy"]
+    assert xy.tolist() == [[x, -y] for y in (0, 1) for x in range(5) if (x, y) != (4, 0)]
+
+
+def test_a_rise_in_every_band_is_suspect(grid, recording_of, rng):
+    grid[5] += 100 * MOVING * rng.standard_normal(len(MOVING))
+    (warning,) = analyse("map", recording_of(grid, RATE_HZ, LABELS)).warnings
+    assert "every band rises in MOVE on E5, as" in warning
 
 
 def test_each_fault_is_named_and_keeps_a_modulated_channel_out(grid, recording_of, rng):

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -105,6 +106,14 @@ def test_correlation_recovers_an_exponential_fall_with_distance(rng, recording_o
     recording = recording_of(x, 500)
     found = analyse("correlation", recording, columns=8, pitch_mm=10).numbers
     assert found["half_distance_mm"] == pytest.approx(25, abs=2)
+
+
+def test_a_trigger_in_the_first_column_does_not_shift_the_grid(rng, recording_of):
+    recording = replace(
+        recording_of(rng.standard_normal((5, 5000)), 500), brain_channels=(1, 2, 3, 4)
+    )
+    found = analyse("correlation", recording, channels=["E1", "E2"], columns=2, pitch_mm=10)
+    assert [row["distance_mm"] for row in found.numbers["by_distance"]] == [10]
 
 
 def test_correlation_of_real_eeg_agrees_with_mne_and_numpy(data_dir):

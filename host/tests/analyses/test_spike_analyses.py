@@ -110,6 +110,15 @@ def test_hand_events_start_where_the_motion_does(rate_hz, noise, rng, recording_
     np.testing.assert_allclose([event["onset_s"] for event in events], onsets_s, atol=0.1)
 
 
+@pytest.mark.parametrize(("closed", "opened"), [(0, 60), (40, 95), (0, 1)])
+def test_an_aperture_in_other_units_is_scaled_to_its_range(closed, opened, recording_of):
+    onsets_s = np.arange(2.0, 28, 3)
+    x = closed + (opened - closed) * hand(onsets_s, np.arange(3000) / 100) / 100
+    found = analyse("aperture", recording_of(x[None], 100))
+    assert [row["onset_s"] for row in found.numbers["events"]] == pytest.approx(onsets_s, abs=0.1)
+    assert "its own range was used" in found.warnings[0]
+
+
 def test_a_paused_move_counts_from_its_restart_and_partial_or_unseen_moves_do_not(recording_of):
     corners = [(2, 100), (3, 55), (5, 55), (6, 0), (8, 0), (9, 60), (10, 0), (12, 0), (13, 100)]
     times_s = np.arange(1500) / 100

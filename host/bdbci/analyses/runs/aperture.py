@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bdbci.analyses.findings import Findings, listed
-from bdbci.analyses.methods.aperture import HandEvent, hand_events
+from bdbci.analyses.methods.aperture import CLOSED_PERCENT, OPEN_PERCENT, HandEvent, hand_events
 from bdbci.analyses.methods.arrays import Floats, robust_sd
 from bdbci.analyses.signals import Signals
 from bdbci.errors import BdbciError
@@ -58,7 +58,7 @@ def _range_of_motion(signals: Signals, values: Floats) -> Range:
     if len(values) < 3:
         raise signals.too_little(3 / signals.rate_hz)
     low, high = np.percentile(values, [0.5, 99.5]).tolist()
-    if low >= -5 and 50 < high <= 105:
+    if -5 <= low <= CLOSED_PERCENT and OPEN_PERCENT <= high <= 105:
         return 0.0, 100.0
     if high - low <= 10 * robust_sd(np.diff(values, 2)) / 6**0.5:
         raise BdbciError(
@@ -66,7 +66,8 @@ def _range_of_motion(signals: Signals, values: Floats) -> Range:
             f"and {high:.4g}. Check the channel, or give its range with --closed-open."
         )
     signals.notes.append(
-        f"{signals.names[0]} is not in percent, so its own range was used, with high as open. "
-        "For a sensor that rises as the hand closes, give --closed-open."
+        f"{signals.names[0]} does not span 0-100, so its own range was used, with high as open. "
+        "Give --closed-open 0,100 if it is in percent, or the reverse of its range if it rises as "
+        "the hand closes."
     )
     return low, high

@@ -14,6 +14,7 @@ from bdbci.analyses.runs.mapping import BANDS_HZ
 from bdbci.analyses.signals import Signals, shared_channels
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
+from bdbci.recordings.recording import plain_name
 
 # Rules of thumb, not findings of the paper, which gives no limits.
 _DIVERGED = 0.5  # nats: every feature shifted by one SD
@@ -45,6 +46,7 @@ def run_drift(
         raise BdbciError("--min-rho limits a decoder's score, and there is none. Give --model.")
     notes: list[str] = []
     rhos, expected_rho = _scores(dates, model)
+    absent = [_absent_channels(dates[0], each) for each in dates]
     dates = shared_channels(dates)
     kohm = impedances_kohm(dates, impedances, notes)
     bands_hz = min(dates, key=lambda each: each.rate_hz).fit_bands(BANDS_HZ)
@@ -63,8 +65,10 @@ def run_drift(
             )
     baseline_kohm = np.array([next(iter(z[np.isfinite(z)]), np.nan) for z in kohm.T])
     rows = []
-    for signals, each, rho, impedance in zip(dates, features, rhos, kohm, strict=True):
-        row = {
+    for signals, each, rho, impedance, lost in zip(
+        dates, features, rhos, kohm, absent, strict=True
+    ):
+        row: dict[str, Any] = {
             "name": signals.recording.name,
             "rho": rho,
             **_divergences(each, features[0], scatter, dates[0].names),
@@ -77,6 +81,7 @@ def run_drift(
                 if factor > _IMPEDANCE_FACTOR or factor < 1 / _IMPEDANCE_FACTOR
             ],
         }
+        row["changed_channels"] += lost
         rows.append({**row, **_advice(row, limit, min_rho)})
     if model is None:
         notes.append("without --model, the advice rests on the features alone.")
@@ -89,6 +94,12 @@ def run_drift(
     }
     lines = [f"{row['name']}: {row['advice']} ({'; '.join(row['reasons'])})." for row in rows[1:]]
     return Findings("\n".join(lines), numbers, warnings=notes)
+
+
+def _absent_channels(first: Signals, later: Signals) -> list[str]:
+    """Those of the first date that the later one lacks, or that its reader found dead or bad."""
+    present = set(map(plain_name, later.names))
+    return [name for name in first.names if plain_name(name) not in present]
 
 
 def _scores(dates: list[Signals], model: PathLike | None) -> tuple[list[float], float]:

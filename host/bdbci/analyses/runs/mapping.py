@@ -27,6 +27,7 @@ BANDS_HZ = {
 }
 # The paper chooses channels whose gamma rises or whose mu or beta falls.
 _WANTED_SIGN = {"mu": -1, "beta": -1, "high_beta": 0, "gamma": 1}
+_BROADBAND_DB = 3.0
 
 
 def run_map(
@@ -36,7 +37,7 @@ def run_map(
     count: int = 32,
     columns: int | None = None,
 ) -> Findings:
-    runs = shared_channels(runs)
+    runs = shared_channels([_with_flat_channels(run) for run in runs])
     signals = min(runs, key=lambda run: run.rate_hz)
     classes = find_classes([run.recording for run in runs], move, idle)
     blocks = [state_blocks(run, classes) for run in runs]
@@ -61,6 +62,12 @@ def run_map(
     selected = ranked[:count]
     if len(ranked) > count:
         signals.notes.append(f"{len(ranked)} channels qualify; --count keeps the best {count}.")
+    rising = ((q < ALPHA) & (found.change > _BROADBAND_DB)).all(1)
+    if suspects := [name for name in np.array(signals.names)[rising] if name in selected]:
+        signals.notes.append(
+            f"every band rises in MOVE on {listed(suspects)}, as with muscle or a moving lead; in "
+            "motor cortex, mu and beta fall. Look at the signal before training on it."
+        )
     if not selected:
         signals.notes.append(
             f"no sound channel is significantly modulated over {n_blocks} MOVE blocks (the largest "
@@ -93,6 +100,19 @@ def run_map(
         "channels": rows,
     }
     return Findings(summary, numbers, _layout(signals, columns))
+
+
+def _with_flat_channels(signals: Signals) -> Signals:
+    """The reader's default leaves dead channels out, but a map should show them, flagged."""
+    recording, bad = signals.recording, signals.recording.bad_channels
+    if not bad or signals.picks != recording.brain_channels:
+        return signals
+    probe = replace(signals, picks=bad, average_of=())
+    varies = np.zeros(len(bad), bool)
+    for piece in probe.pieces("checking bad channels"):
+        x = probe.read(*piece)
+        varies |= np.fmax.reduce(x, 1) > np.fmin.reduce(x, 1)
+    return replace(signals, picks=tuple(sorted([*signals.picks, *np.array(bad)[~varies].tolist()])))
 
 
 def _window_s(blocks: list[Block]) -> float:
@@ -178,6 +198,6 @@ def _layout(signals: Signals, columns: int | None) -> dict[str, object]:
     if columns is None and (xyz := electrodes.positions_mm(signals)) is not None:
         xy, view = electrodes.flatten(xyz)
         return {"xy": xy, "view": f"on their positions, {view}"}
-    n = len(signals.picks)
+    n = len(electrodes.contacts(signals))
     across = columns or (8 if n % 8 == 0 or n < 8 else int(np.ceil(n**0.5)))
-    return {"xy": electrodes.grid(n, across), "view": f"in file order, {across} to a row"}
+    return {"xy": electrodes.grid(signals, across), "view": f"in file order, {across} to a row"}

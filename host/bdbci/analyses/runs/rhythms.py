@@ -32,8 +32,9 @@ def run_irasa(signals: Signals, band_hz: Band = (0.5, 30.0)) -> Findings:
     exponent, peaks_hz = float(np.nanmedian(exponents)), irasa.find_peaks(pooled)
     if np.nanmedian(fits) < 0.9 and abs(exponent) > 0.2:
         signals.notes.append(
-            f"one power law fits poorly (R² {np.nanmedian(fits):.2f}): the spectrum has a knee, or "
-            f"a filter bends it from {band_hz[0] / widest:.2g} to {band_hz[1] * widest:.3g} Hz. "
+            f"one power law fits poorly (R² {np.nanmedian(fits):.2f}): the spectrum has a knee or "
+            f"a broad peak, or a filter bends it from {band_hz[0] / widest:.2g} to "
+            f"{band_hz[1] * widest:.3g} Hz. "
             "Try another --band-hz."
         )
     numbers = {

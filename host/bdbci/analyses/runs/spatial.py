@@ -63,5 +63,4 @@ def _positions_mm(signals: Signals, columns: int | None, pitch_mm: float | None)
         return electrodes.positions_mm(signals)
     if columns is None or pitch_mm is None:
         raise BdbciError("a grid needs both --columns and --pitch-mm, and has one. Give the other.")
-    # A contact keeps its place in the grid when those before it are left out.
-    return pitch_mm * electrodes.grid(len(signals.recording.channels), columns)[list(signals.picks)]
+    return pitch_mm * electrodes.grid(signals, columns)
