@@ -167,10 +167,10 @@ def percept(day: Day, fields: Fields) -> None:
         raise BdbciError("no train has ended yet. Deliver one, then say what was felt.")
     run, felt = live.run, (fields.text("sensation"), fields.text("location"))
     row = percept_row(run.path, run.header, [live.last_train], *felt)
-    add_percept(day.percept_table, row)
-    day.percepts = read_percepts(day.percept_table)
     if not run.ended:
         run.record("percept", row)
+    add_percept(day.percept_table, row)
+    day.percepts = read_percepts(day.percept_table)
 
 
 def answer(day: Day, fields: Fields) -> None:

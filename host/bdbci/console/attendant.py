@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,13 @@ from bdbci.console.virtual import VirtualBench
 from bdbci.device import Client, Status
 from bdbci.device.events import Event
 from bdbci.device.ports import SerialPort
-from bdbci.device.session import Jobs, Session
+from bdbci.device.session import Session
 from bdbci.errors import BdbciError
 from bdbci.protocols import procedures
+from bdbci.protocols.blind_run import BLIND
 from bdbci.protocols.operator import Operator, Prompt, Result
 from bdbci.protocols.signal_quality import SignalWindow
 from bdbci.runs.controller import Run
-from bdbci.runs.cues import Cues
 
 if TYPE_CHECKING:
     from bdbci.console.station import Station
@@ -27,6 +27,7 @@ UNATTENDED_S = 300.0  # Armed, and waiting this long for the operator, it disarm
 _LISTEN_S = 0.04
 _ASK_EVERY_S = 0.5
 _DRAW_EVERY_S = 0.15
+_PATIENCE_S = 1.5  # for an answer between runs
 
 
 class HaltedError(Exception):
@@ -58,6 +59,7 @@ class Attendant(Operator):
         self.live: LiveRun | None = None  # the run under way, or else the last
         self.window: SignalWindow | None = None  # while the signal is being watched
         self.asked: Prompt | None = None
+        self.trouble: str | None = None  # with the link, between runs
         self.stand_in = False  # whether the bench's participant answers
         self.attended_s = time.monotonic()
         self._answer: str | None = None
@@ -76,20 +78,13 @@ class Attendant(Operator):
         """The one under way."""
         return self.live.run if self.live and not self.live.run.ended else None
 
-    def start(
-        self,
-        jobs: Jobs,
-        path: Path,
-        cues: Cues | None,
-        duration_s: float | None = None,
-        condition: str = "",
-    ) -> Run:
+    def attend_start(self, make: Callable[[], Run], timed: bool) -> Run:
         if self._stop_pending:
             raise HaltedError
-        self._hurry(duration_s is not None)
+        self._hurry(timed)
         with self.haltable():
-            run = super().start(jobs, path, cues, duration_s, condition)
-        self.live = LiveRun(run, blind=condition.startswith("blind"))
+            run = make()
+        self.live = LiveRun(run, blind=run.header.condition.startswith(BLIND))
         self.attended_s = time.monotonic()
         return run
 
@@ -103,6 +98,7 @@ class Attendant(Operator):
                 self.live.add(news)
             if self.bench:
                 self.bench.feel(news)
+                self.bench.run_for(1e-6)  # As on a real clock, even the shortest poll takes time.
             if run.header.planned_s is None and time.monotonic() > self.attended_s + UNATTENDED_S:
                 self.attended_s = time.monotonic()
                 self._station.tell(f"Disarmed after {UNATTENDED_S:g} s unattended.")
@@ -132,8 +128,8 @@ class Attendant(Operator):
         self.asked = None
         with ThreadPoolExecutor(1) as pool:
             future = pool.submit(work)
-            while not wait([future], _LISTEN_S).done:
-                self._ask_if_due()
+            while not future.done():
+                self.idle()
                 self._station.serve()
         return future.result()
 
@@ -175,25 +171,39 @@ class Attendant(Operator):
         self.window = SignalWindow(self.session.start(procedures.SIGNAL_ONLY))
 
     def idle(self) -> None:
-        events = self.session.events(_LISTEN_S)
-        if self.window:
-            self.window.add(events)
-        if self._ask_if_due():
-            self.impedances_ohm = procedures.impedances_ohm(self.session)
-            if self.session.latest.state != "live":
-                self.window = None
+        """A device that falls silent or is unplugged is sought until it is back."""
+        try:
+            with self.session.client.link.patience(_PATIENCE_S):
+                if self.trouble:
+                    self._rejoin()
+                events = self.session.events(_LISTEN_S)
+                if self.window:
+                    self.window.add(events)
+                if self._ask_if_due():
+                    self.impedances_ohm = procedures.impedances_ohm(self.session)
+                    if self.session.latest.state != "live":
+                        self.window = None
+        except BdbciError as error:
+            self.trouble = str(error)
+            time.sleep(_LISTEN_S)
 
     def stop(self) -> None:
-        """Returns only when the device has confirmed it."""
+        """Returns only when the device has confirmed it. Otherwise it is tried again."""
         self._stop_pending, self.window = True, None
         if self.run:
             self.run.stop()
-        else:
-            self.session.stop()
+            return
+        try:
+            with self.session.client.link.patience(_PATIENCE_S):
+                self.session.stop()
+        except BdbciError as error:
+            self.trouble = str(error)
+            raise
 
     def close(self) -> None:
         try:
-            self.session.client.stop()
+            with self.session.client.link.patience(3 * _PATIENCE_S):
+                self.session.client.stop()
         except BdbciError as error:
             raise BdbciError(
                 f"the device has not confirmed STOP, so press its emergency stop: {error}"
@@ -214,6 +224,7 @@ class Attendant(Operator):
             "state": run.state if run else status.state,
             **{name: getattr(status, name) for name in ("board", "model_id", "fault", "advice")},
             "silent_s": run.silent_s if run else time.monotonic() - session.heard_s,
+            "trouble": self.trouble,
             "retries": link.retries,
             "damaged_frames": link.damaged_frames + status.damaged_frames,
             "legs": session.setup.legs(),
@@ -239,6 +250,19 @@ class Attendant(Operator):
         if due := time.monotonic() - self.session.heard_s >= _ASK_EVERY_S:
             self.session.status()
         return due
+
+    def _rejoin(self) -> None:
+        session = self.session
+        if isinstance(self._transport, SerialPort):
+            self._transport.reopen()
+        if self._stop_pending:
+            session.client.stop()
+        session.client.link.greet()
+        session.renew()
+        session.status()
+        self.trouble = None
+        if self._stop_pending:
+            self._station.confirm_stop()
 
     def _hurry(self, hurrying: bool) -> None:
         if self.bench:

@@ -69,6 +69,11 @@ class Day:
             attendant.session
         ):
             station.begin("reading the signal", attendant.watch_signal)
+        self.percepts = []
+        try:
+            self.percepts = read_percepts(self.percept_table)
+        except BdbciError as error:  # It must not keep the operator from the device.
+            station.tell(str(error), trouble=True)
 
     @property
     def percept_table(self) -> Path:
@@ -119,7 +124,6 @@ class Day:
             if attendant.bench:
                 session.configure(plan=bench_stimulation())
             self.settings = SettingsFile.from_device(session.setup)
-        self.percepts = read_percepts(self.percept_table)
 
     def _describe(self) -> dict[str, Any]:
         self._collect_command()

@@ -19,7 +19,7 @@ from bdbci.console.day import Day
 from bdbci.console.fields import Fields
 from bdbci.console.folder import Folder
 from bdbci.errors import BdbciError
-from bdbci.protocols.terminal import ENDING_SIGNALS
+from bdbci.runs.unattended import ENDING_SIGNALS
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 

@@ -76,6 +76,8 @@ class Station:
     def ready_device(self) -> Attendant:
         attendant = self.free_device()
         status = attendant.session.latest
+        if attendant.trouble:
+            raise BdbciError(attendant.trouble)
         if status.fault:
             raise BdbciError(f"the fault {status.fault} is latched. {_CLEAR_FAULT}")
         if status.state != "idle" and not attendant.window:
@@ -165,7 +167,7 @@ class Station:
             if work:
                 self._do(work)
             elif self.attendant:
-                self._idle(self.attendant)
+                self.attendant.idle()
             else:
                 time.sleep(_DOZE_S)
         except HaltedError:
@@ -180,14 +182,6 @@ class Station:
                 work()
         finally:
             self.activity = None
-
-    def _idle(self, attendant: Attendant) -> None:
-        try:
-            attendant.idle()
-        except BdbciError as error:
-            self.attendant = self.offer = None
-            attendant.release()
-            raise BdbciError(f"{error} What the device is doing is not known.") from error
 
 
 def _clock() -> str:

@@ -22,6 +22,7 @@ from bdbci.protocols.procedures import deliver_train
 from bdbci.runs.controller import Run
 from bdbci.text.writing import write_table
 
+BLIND = "blind"  # how a task's condition begins
 TABLE_VERSION = 1
 _COLUMNS = ("version", "simulated", "task", "trial", "leg", "truth", "answer", "delivered")
 
@@ -65,7 +66,7 @@ def run_task(
     rows: list[dict[str, Any]] = []
     warnings = []
     jobs = Jobs(decode=False, stimulate=True)
-    with operator.start(jobs, log, None, condition=f"blind {task.name}") as run:
+    with operator.start(jobs, log, None, condition=f"{BLIND} {task.name}") as run:
         try:
             _give_trials(operator, run, task, trials, rows.append)
         except (BdbciError, KeyboardInterrupt) as error:

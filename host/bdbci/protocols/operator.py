@@ -1,6 +1,7 @@
 """Whoever attends a procedure: a terminal, or the console."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -45,15 +46,13 @@ class Operator:
         duration_s: float | None = None,
         condition: str = "",
     ) -> Run:
-        return Run(
-            self.session,
-            jobs,
-            path,
-            cues,
-            duration_s=duration_s,
-            condition=condition,
-            channel_names=self.channel_names,
-        )
+        named = partial(Run, condition=condition, channel_names=self.channel_names)
+        make = partial(named, self.session, jobs, path, cues, duration_s=duration_s)
+        return self.attend_start(make, timed=duration_s is not None)
+
+    def attend_start(self, make: Callable[[], Run], timed: bool) -> Run:
+        """`make` waits for as long as arming takes."""
+        return make()
 
     def poll(self, run: Run) -> list[Event]:
         return run.poll(_POLL_S)

@@ -50,6 +50,11 @@ def read_percepts(path: Path) -> list[dict[str, str]]:
     table = read_table(path)
     if any(version != TABLE_VERSION for version in table.numbers("version")):
         raise BdbciError(f"{path} has rows of a version other than {TABLE_VERSION}. Update bdbci.")
+    if table.titles:
+        raise BdbciError(
+            f"{path} has text above its header, which adding a row would lose: "
+            f"'{table.titles[0]}'. Move it into a column of its own."
+        )
     ours = {table.find(name) for name in COLUMNS}
     names = [*COLUMNS, *(name for name in table.columns if name not in ours)]
     rows = zip(*map(table.cells, names), strict=True)

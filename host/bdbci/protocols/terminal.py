@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from bdbci.device import connect
 from bdbci.device.events import Event
@@ -15,10 +15,7 @@ from bdbci.errors import BdbciError
 from bdbci.protocols.operator import Operator, Prompt
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import Alarmed, CueChanged
-
-ENDING_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
+from bdbci.runs.unattended import on_signals
 
 
 class Terminal(Operator):
@@ -66,14 +63,10 @@ class Terminal(Operator):
 @contextmanager
 def at_terminal(port: str | None, channel_names: Sequence[str] | None = None) -> Iterator[Terminal]:
     """Being killed or hung up on is as Ctrl-C, which stops the device on the way out."""
-    before = {each: signal.signal(each, signal.default_int_handler) for each in ENDING_SIGNALS}
-    try:
-        with connect(port) as client:
-            yield Terminal(Session(client, impedance_log=default_log()), channel_names)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    with on_signals(signal.default_int_handler), connect(port) as client:
+        yield Terminal(Session(client, impedance_log=default_log()), channel_names)
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    with suppress(OSError):  # The terminal may have gone.
+        print(text, file=sys.stderr, flush=True)

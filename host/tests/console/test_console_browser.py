@@ -78,7 +78,7 @@ def connect(page):
     page.reads("#offer", "R13-R14, 3.8 mA")
     page.shoot("1-offer")
     page.click("#arm")
-    page.reads(".channel", " Ω")
+    assert page.reads(".channel", " Ω").text.startswith("R13")
     page.shoot("1-connect")
     page.click("#connected summary")
     page.submit("#names-form", names=f"{MARKUP}, L2")
@@ -225,7 +225,5 @@ def test_silence_looks_stale_and_stop_is_not_claimed(open_console, emulator, pag
         finally:
             silent.send_signal(signal.SIGCONT)
         page.find("body:not(.stale)")
-        if not console.state()["device"]:  # It was silent for long enough to be given up.
-            console.do("connect", port=emulator.port)
         page.click("#stop")
         page.reads("#stop-status", "The device confirmed STOP")

@@ -2,9 +2,8 @@
 
 import json
 import signal
+import subprocess
 from urllib.parse import parse_qs, urlsplit
-
-import pytest
 
 from bdbci.console.actions import ACTIONS
 from bdbci.runs.reader import read_log
@@ -53,18 +52,28 @@ def test_only_its_own_pages_with_the_token_are_answered(open_console, cli):
     assert "--http-port" in cli("console", "--http-port", port).err
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
-def test_ending_the_server_disarms_and_closes_the_log(open_console, emulator, cli, ending, request):
+def test_ending_the_server_disarms_and_closes_the_log(open_console, emulator, cli, request):
     example = request.config.rootpath / "examples" / "stim.toml"
     assert cli("flash", "--stim", example, "--port", emulator.port).code == 0
     console = open_console("--port", emulator.port)
     console.free()
     console.arm("manual")
     assert console.armed()["device"]["state"] == "armed"
-    console.process.send_signal(ending)
+    console.process.send_signal(signal.SIGTERM)
     assert console.process.wait() == 0
     assert cli("status", "--port", emulator.port, "--json").json["state"] == "idle"
     assert read_log(*console.folder.glob("*.bdlog")).complete
+
+
+def test_ending_without_the_device_says_so(launch, emulator, tmp_path):
+    words = ("--no-browser", "--folder", tmp_path, "--port", emulator.port)
+    console = launch("console", *words, stderr=subprocess.PIPE)
+    assert "token=" in console.stdout.readline()
+    emulator.terminate()
+    emulator.wait()
+    console.send_signal(signal.SIGINT)
+    assert "press its emergency stop" in console.stderr.read()
+    assert console.wait() == 1
 
 
 def test_a_missing_port_or_folder_is_refused(cli, tmp_path):

@@ -172,13 +172,14 @@ def test_stop_does_not_wait_for_training_and_training_goes_on(desk):
     assert len(desk.day.folder.find("model", ".npz")) == 1
 
 
-def test_stop_is_unconfirmed_until_the_device_hears_it(desk):
-    desk.arm("manual")
-    desk.running()
+@pytest.mark.parametrize("in_a_run", [True, False])
+def test_stop_is_unconfirmed_until_the_device_hears_it(desk, in_a_run):
+    if in_a_run:
+        desk.arm("manual")
+        desk.running()
     desk.device.hurrying, desk.device.write = True, lambda data: None
     try:
-        desk.until(lambda s: not s["device"]["run"]["link"]["up"])
-        assert desk.day.cue_view()["stale"]
+        desk.wait_for(lambda: desk.day.cue_view()["stale"] or desk.station.attendant.trouble)
         desk.station.request_stop()
         desk.wait_for(lambda: desk.station.stop["phase"] == "unconfirmed")
     finally:

@@ -49,7 +49,7 @@ function staleness() {
   const serverS = (performance.now() - answeredMs) / 1000;
   if (serverS > STALE_S) return `No word from the console's server for ${serverS.toFixed(0)} s.`;
   const deviceS = state?.device ? state.device.silent_s + state.age_s + serverS : 0;
-  return deviceS > STALE_S ? `No word from the device for ${deviceS.toFixed(0)} s.` : null;
+  return deviceS > STALE_S || state?.device?.trouble ? `No word from the device for ${deviceS.toFixed(0)} s.` : null;
 }
 
 function drawStatus() {
@@ -63,7 +63,8 @@ function drawStatus() {
   drawStop(latestStop, Boolean(stale));
   const alarms = [
     stale && `${stale} What is shown is stale.`,
-    latestStop?.why && `STOP: ${latestStop.why}`,
+    device?.trouble && sentence(device.trouble),
+    latestStop?.why && latestStop.why !== device?.trouble && `STOP: ${latestStop.why}`,
     device?.run && !device.run.ended && device.run.alarm,
     device?.fault && `The fault ${device.fault} is latched. ${device.advice}`,
   ].filter(Boolean);

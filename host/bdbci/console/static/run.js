@@ -49,7 +49,7 @@ function facts(run, device) {
   const decoded = move === undefined ? null : move ? "move" : "idle";
   const lost = Object.values(run.link.lost).reduce((sum, count) => sum + count, 0);
   const troubles = run.link.losses ? `${run.link.losses} drops, ${lost} lost` : `${lost} lost`;
-  const link = [`Link: ${device.retries} retries`, run.link.up ? troubles : "DOWN", lost || !run.link.up ? "bad" : ""];
+  const link = [`Link: ${device.retries + device.damaged_frames} errors`, run.link.up ? troubles : "DOWN", lost || !run.link.up ? "bad" : ""];
   const cue = ["Cue", run.cue?.toUpperCase() ?? "–", run.cue ?? ""];
   if (!run.decodes) return run.cues.length ? [cue, link] : [link];
   return [
