@@ -19,7 +19,7 @@ from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
 from bdbci.runs.header import describe_run
 from bdbci.runs.reader import read_log
-from bdbci.runs.unattended import choose_jobs, progress_line, see_through
+from bdbci.runs.unattended import choose_jobs, progress_lines, see_through
 from bdbci.runs.writer import check_new
 
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> Outcome:
         )
 
     def tell(run: Run, events: Sequence[Event]) -> None:
-        for line in filter(None, (progress_line(run, event) for event in events)):
+        for line in progress_lines(run, events):
             with suppress(OSError):  # The terminal may have gone, and the log matters more.
                 print(line, file=sys.stderr, flush=True)
         if outlets:

@@ -9,12 +9,13 @@ from bdbci.device.run_picture import draw_run
 from bdbci.device.run_record import RunRecord, Span
 from bdbci.errors import BdbciError
 from bdbci.evaluation import Evaluation
-from bdbci.files import PathLike, check_writable
+from bdbci.files import PathLike
 from bdbci.model import Model
 from bdbci.pages import Page
 from bdbci.recordings import IDLE, MOVE, Recording
 from bdbci.reports.comparison import MEASURES
 from bdbci.reports.run_page import DEFINITIONS, WINDOW_S
+from bdbci.runs.paths import check_output
 from bdbci.runs.summary import control
 
 _MOST_TIMELINES = 4
@@ -22,7 +23,7 @@ _STRONGEST = 8
 
 
 def check_path(path: PathLike, inputs: Sequence[PathLike], other_output: PathLike | None) -> None:
-    check_writable(path, inputs)
+    check_output(path, inputs)
     if other_output and Path(path).resolve() == Path(other_output).resolve():
         raise BdbciError(f"{path} is named for two outputs. Give --report another name.")
 
@@ -48,7 +49,6 @@ def evaluation_page(model: Model, recording: Recording, result: Evaluation, star
     trace, stop_s = result.trace, float(result.trace.time_s[-1])
     moves = [Span(a, b) for a, b in model.classes.spans_s(recording).tolist()]
     record = RunRecord(stop_s, moves, trace, [], [], [], 0.0, None).between(start_s, stop_s)
-    labels = model.classes.at(recording, trace.time_s)
     figures = {"rho": result.rho, "lag_s": result.lag_s, **control(record)}
     if result.rho is not None:
         page.facts({name: figures[key] for key, name in MEASURES.items()})
@@ -62,11 +62,13 @@ def evaluation_page(model: Model, recording: Recording, result: Evaluation, star
             draw_run(figure, record.between(from_s, to_s), *model.float_model.thresholds, "")
             figure.axes[0].set_xlim(from_s, to_s)
     if result.rho is not None:
-        with page.figure("P(MOVE) under each label, with the thresholds.", 6, 2.6) as figure:
+        labels = model.classes.at(recording, trace.time_s - (result.lag_s or 0))
+        values = [trace.value[trace.has_signal & (labels == each)] for each in (IDLE, MOVE)]
+        with page.figure(
+            "P(MOVE) by label, at the best lag, and the thresholds.", 6, 2.6
+        ) as figure:
             axes = figure.subplots()
-            for name, meaning in (("IDLE", IDLE), ("MOVE", MOVE)):
-                values = trace.value[trace.has_signal & (labels == meaning)]
-                axes.hist(values, bins=25, range=(0, 1), alpha=0.6, label=name)
+            axes.hist(values, bins=20, range=(0, 1), label=["IDLE", "MOVE"])
             for level in model.float_model.thresholds:
                 axes.axvline(level, color="black", linestyle="--", linewidth=0.8)
             axes.set(xlabel="P(MOVE)", ylabel="decisions")
@@ -89,7 +91,7 @@ def _describe_model(page: Page, model: Model) -> None:
         image = axes.imshow(weights, "RdBu_r", aspect="auto", vmin=-most, vmax=most, origin="lower")
         axes.set_xticks(range(len(channels)), [name[:20] for name in channels], rotation=90)
         axes.set_yticks(range(len(bands)), bands)
-        figure.colorbar(image, label="log-odds for e\ntimes the power")
+        figure.colorbar(image, label="log-odds for an e-fold\nrise in power")
     strongest = np.unravel_index(np.argsort(-np.abs(weights), None)[:_STRONGEST], weights.shape)
     page.table(
         ["channel", "amplifier input", "band", "weight"],

@@ -142,7 +142,8 @@ class Run:
         if not self.ended:
             self._give_cues()
             if not self._has_new_cue():
-                free_s = min(self._next_cue_s(), self._planned_s) - self.time_s
+                # Rounded, since a wait of less than the clock's step would pass no time.
+                free_s = round(min(self._next_cue_s(), self._planned_s) - self.time_s, 4)
                 wait_s = min(wait_s, free_s if free_s > 0 else _LAST_POLL_S)
                 self._take(self._tether.listen(wait_s, free_s, bool(self._stopping)))
                 self._give_cues()

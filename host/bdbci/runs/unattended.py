@@ -11,9 +11,7 @@ from bdbci.runs.controller import Run
 from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged
 from bdbci_core import protocol
 
-_ENDING_SIGNALS = [
-    getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)
-]
+ENDING_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 def choose_jobs(session: Session, wanted: Jobs) -> Jobs:
@@ -38,9 +36,9 @@ def see_through(
     caught: list[int] = []
     # While the device is arming, a signal must break in; later it would lose events.
     with (
-        _on_signals(signal.default_int_handler),
+        on_signals(signal.default_int_handler),
         start() as run,
-        _on_signals(lambda number, _: caught.append(number)),
+        on_signals(lambda number, _: caught.append(number)),
     ):
         while not run.ended:
             tell(run, run.poll())
@@ -60,23 +58,24 @@ def see_through(
     return run
 
 
-def progress_line(run: Run, event: Event) -> str | None:
-    match event:
-        case CueChanged():
-            score = run.score()
-            text = f"{event.cue.upper():4}" + (f"   rho {score.rho:.2f}" if score else "")
-        case Alarmed():
-            text = f"ALARM: {event.text}"
-        case LinkChanged(up=True):
-            text = "The link is back."
-        case _:
-            return None
-    return f"{max(event.time_s, 0):7.1f} s  {text}"
+def progress_lines(run: Run, events: Sequence[Event]) -> Iterator[str]:
+    """Print each as it comes: a cue must not wait for the score."""
+    for event in events:
+        time = f"{max(event.time_s, 0):7.1f} s"
+        match event:
+            case CueChanged():
+                yield f"{time}  {event.cue.upper()}"
+                if event.cue == "idle" and (score := run.score()):
+                    yield f"{'':11}rho {score.rho:.2f} at a lag of {score.lag_s:.1f} s"
+            case Alarmed():
+                yield f"{time}  ALARM: {event.text}"
+            case LinkChanged(up=True):
+                yield f"{time}  The link is back."
 
 
 @contextmanager
-def _on_signals(handler: Callable[..., object]) -> Iterator[None]:
-    before = {number: signal.signal(number, handler) for number in _ENDING_SIGNALS}
+def on_signals(handler: Callable[..., object]) -> Iterator[None]:
+    before = {number: signal.signal(number, handler) for number in ENDING_SIGNALS}
     try:
         yield
     finally:

@@ -17,6 +17,7 @@ from bdbci.runs import schema
 from bdbci.runs.entries import KINDS, CueChanged, Synced
 from bdbci.runs.header import Header
 
+SYNCHRONOUS = "FULL"  # Each commit reaches the disk, so a power cut does no more than a kill.
 _TABLES = {Decided: "decisions", CueChanged: "cues", Synced: "clocks"}
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
 _PAGE_BYTES = 16_384  # holds five usual blocks, with little to spare
@@ -41,7 +42,7 @@ class LogWriter:
         try:
             # Not WAL, which keeps the newest rows in a second file.
             self._db.executescript(
-                f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA synchronous = NORMAL; BEGIN;"
+                f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA synchronous = {SYNCHRONOUS}; BEGIN;"
                 f"PRAGMA user_version = {schema.FORMAT_VERSION};"
                 f"PRAGMA application_id = {schema.APPLICATION_ID}; {schema.TABLES}"
             )
