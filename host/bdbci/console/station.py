@@ -129,6 +129,7 @@ class Station:
         self.published = (time.monotonic(), self._describe())
 
     def confirm_stop(self) -> None:
+        self.publish()  # so that no page shows the confirmation beside an earlier state
         if not self.stop_is_waiting():
             self.stop = {"phase": "confirmed", "time": _clock()}
 
@@ -144,7 +145,6 @@ class Station:
             self.stop = {"phase": "unconfirmed", "why": str(error)}
         else:
             self.confirm_stop()
-        self.publish()
 
     def _live(self) -> None:
         while not self._closing:

@@ -1,6 +1,8 @@
 """Giving a blind task on a device. Nothing of a trial's truth is shown until the task is over."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 
 from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
+from bdbci.files import replacing
 from bdbci.protocols.blind_trials import (
     MONTE_CARLO_DRAWS,
     Task,
@@ -23,7 +26,7 @@ from bdbci.runs.controller import Run
 from bdbci.text.writing import write_table
 
 BLIND = "blind"  # how a task's condition begins
-TABLE_VERSION = 1
+FORMAT_VERSION = 1
 _COLUMNS = ("version", "simulated", "task", "trial", "leg", "truth", "answer", "delivered")
 
 
@@ -54,23 +57,22 @@ def run_task(
     trials_each: int | None = None,
     rng: np.random.Generator | None = None,
 ) -> TaskResult:
-    """Arms. A task that ends early is scored as far as it went, and marked incomplete."""
+    """Arms, and writes the trials and the scores beside the log.
+
+    A task that ends early is scored as far as it went, and marked incomplete.
+    """
     rng = rng or np.random.default_rng()
     each = task.trials_each if trials_each is None else trials_each
     trials = draw_trials(task, list(operator.session.setup.legs()), each, rng)
-    table = log.with_suffix(".csv")
-    if table.exists() or table == log:
-        raise BdbciError(
-            f"the trials would overwrite {table}. Choose a new name that ends in .bdlog."
-        )
+    table, scores = log.with_suffix(".csv"), log.with_suffix(".json")
+    if taken := [path for path in (table, scores) if path.exists() or path == log]:
+        raise BdbciError(f"will not overwrite {taken[0]}. Choose a new name that ends in .bdlog.")
     rows: list[dict[str, Any]] = []
-    warnings = []
+    warnings: list[str] = []
     jobs = Jobs(decode=False, stimulate=True)
     with operator.start(jobs, log, None, condition=f"{BLIND} {task.name}") as run:
-        try:
+        with _warning_instead(warnings):
             _give_trials(operator, run, task, trials, rows.append)
-        except (BdbciError, KeyboardInterrupt) as error:
-            warnings.append(str(error) or "interrupted")
         run.stop("finished" if len(rows) == len(trials) else "stopped")
     answered = [
         (t, row["answer"]) for t, row in zip(trials, rows, strict=False) if row["delivered"]
@@ -79,11 +81,9 @@ def run_task(
         warnings.append(f"only {len(rows)} of {len(trials)} trials were answered: {run.ended}")
     if spoilt := len(rows) - len(answered):
         warnings.append(f"{spoilt} trials are not scored: a train was cut short or not reported")
-    try:
+    with _warning_instead(warnings):
         write_table(table, _COLUMNS, ([row[column] for column in _COLUMNS] for row in rows))
-    except BdbciError as error:
-        warnings.append(str(error))
-    return TaskResult(
+    result = TaskResult(
         task=task.name,
         table=table.name,
         simulated=run.header.simulated,
@@ -94,6 +94,18 @@ def run_task(
         scores=operator.compute(lambda: score(task, answered, rng)),
         warnings=warnings + ([run.alarm] if run.alarm else []),
     )
+    with _warning_instead(result.warnings), replacing(scores) as scratch:
+        scratch.write_text(json.dumps({"version": FORMAT_VERSION, **asdict(result)}, indent=2))
+    return result
+
+
+@contextmanager
+def _warning_instead(warnings: list[str]) -> Iterator[None]:
+    """What was answered is still scored and shown."""
+    try:
+        yield
+    except (BdbciError, KeyboardInterrupt) as error:
+        warnings.append(str(error) or "interrupted")
 
 
 def _give_trials(
@@ -114,7 +126,11 @@ def _give_trials(
             if run.ended:
                 return
         row = {"task": task.name, "trial": number, **asdict(trial), "answer": answer}
-        row |= {"version": TABLE_VERSION, "simulated": run.header.simulated, "delivered": delivered}
+        row |= {
+            "version": FORMAT_VERSION,
+            "simulated": run.header.simulated,
+            "delivered": delivered,
+        }
         keep(row)
         run.record("trial", row)
 

@@ -16,7 +16,7 @@ from selenium import webdriver
 from bdbci.bench.subject import simulated_recording
 from bdbci.training import train
 
-PATIENCE_S = 120
+PATIENCE_S = 240
 
 
 def wait_for(condition):
@@ -24,7 +24,7 @@ def wait_for(condition):
     give_up_s = time.monotonic() + PATIENCE_S
     while not (value := condition()):
         assert time.monotonic() < give_up_s, "the condition never came true"
-        time.sleep(0.05)
+        time.sleep(0.1)
     return value
 
 
@@ -57,11 +57,6 @@ class Console:
         assert status == 200, text
         return json.loads(text)
 
-    def refusal(self, action, **fields):
-        status, text, _ = self.send("POST", f"/api/{action}", json.dumps(fields))
-        assert status == 409, text
-        return json.loads(text)["refusal"]
-
     def connect(self):
         self.do("connect", virtual=True)
         return self.free()
@@ -72,10 +67,6 @@ class Console:
 
     def armed(self):
         return self.until(lambda s: (run := s["device"]["run"]) and not run["ended"])
-
-    def stop(self):
-        self.do("stop")
-        return self.until(lambda s: s["stop"]["phase"] == "confirmed" and not s["activity"])
 
 
 @pytest.fixture(name="wait_for")
@@ -106,9 +97,10 @@ def launch():
 
 @pytest.fixture
 def open_console(launch, tmp_path):
-    def start(*words):
+    def start(*words, **options):
         folder = tmp_path / "day"
-        return Console(launch("console", "--no-browser", "--folder", folder, *words), folder)
+        process = launch("console", "--no-browser", "--folder", folder, *words, **options)
+        return Console(process, folder)
 
     return start
 

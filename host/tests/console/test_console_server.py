@@ -52,7 +52,7 @@ def test_only_its_own_pages_with_the_token_are_answered(open_console, cli):
     assert "--http-port" in cli("console", "--http-port", port).err
 
 
-def test_ending_the_server_disarms_and_closes_the_log(open_console, emulator, cli, request):
+def test_ending_the_server_disarms_or_says_that_it_could_not(open_console, emulator, cli, request):
     example = request.config.rootpath / "examples" / "stim.toml"
     assert cli("flash", "--stim", example, "--port", emulator.port).code == 0
     console = open_console("--port", emulator.port)
@@ -64,11 +64,7 @@ def test_ending_the_server_disarms_and_closes_the_log(open_console, emulator, cl
     assert cli("status", "--port", emulator.port, "--json").json["state"] == "idle"
     assert read_log(*console.folder.glob("*.bdlog")).complete
 
-
-def test_ending_without_the_device_says_so(launch, emulator, tmp_path):
-    words = ("--no-browser", "--folder", tmp_path, "--port", emulator.port)
-    console = launch("console", *words, stderr=subprocess.PIPE)
-    assert "token=" in console.stdout.readline()
+    console = open_console("--port", emulator.port, stderr=subprocess.PIPE).process
     emulator.terminate()
     emulator.wait()
     console.send_signal(signal.SIGINT)

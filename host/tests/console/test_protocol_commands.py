@@ -1,6 +1,7 @@
 """Each step of the day as a command, against the emulator's port."""
 
 import io
+import json
 import shutil
 import subprocess
 from collections import Counter
@@ -74,19 +75,18 @@ def test_deliver_note_and_block(on_device):
     assert "no settings for the leg" in on_device("stim deliver right -o u.bdlog --arm").err
 
 
-def test_a_task_reads_answers_and_ends_safely_without_them(on_device, monkeypatch):
+def test_a_task_reads_answers_and_disarms_however_it_ends(on_device, monkeypatch, launch):
     monkeypatch.setattr("sys.stdin", io.StringIO("LEFT\r\nperhaps\nleft\nleft\nnull\n"))
     done = on_device("task discrimination --trials 1 -o d.bdlog --arm")
     assert "'perhaps' is not an answer" in done.err
     assert done.json["scores"][-1]["correct"] == 1
+    assert json.loads(Path("d.json").read_text()) == {"version": 1, **done.json}
     cut = on_device("task discrimination --trials 1 -o e.bdlog --arm")
     assert cut.code == 1
     assert "only 1 of 3 trials" in cut.err
     assert read_table("e.csv").cells("answer") == ["null"]
     assert on_device("status").json["state"] == "idle"
 
-
-def test_killing_a_task_disarms(on_device, launch):
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     task = launch("task", "counting", "-o", "c.bdlog", "--arm", **pipes)
     assert any("How many" in line for line in task.stderr)

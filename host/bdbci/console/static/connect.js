@@ -18,19 +18,40 @@ export function draw({ device, ports, speed }, step) {
   show("unconnected", !device);
   show("connected", device);
   fill("ports", ports, () => ports.map((value) => make("option", { value })));
-  setText("speed", speed > 1 ? `Its runs go up to ${speed} times as fast as real time.` : "Start the console with --speed 20 to hurry it.");
+  setText(
+    "speed",
+    speed > 1
+      ? `Its runs go up to ${speed} times as fast as real time.`
+      : "Start the console with --speed 20 to hurry it.",
+  );
   if (!device) return;
-  setText("device-name", `Connected to ${device.name} (board ${device.board}${device.simulated ? ", simulated" : ""})`);
-  if (changed("names", device.channel_names)) byId("names-form").elements.names.value = device.channel_names.join(", ");
+  setText(
+    "device-name",
+    `Connected to ${device.name} (board ${device.board}${device.simulated ? ", simulated" : ""})`,
+  );
+  if (changed("names", device.channel_names))
+    byId("names-form").elements.names.value = device.channel_names.join(", ");
   show("watch", !device.watching);
   fill("signal-warnings", device.signal?.warnings ?? [], items);
-  fill("channels", device.signal?.channels.map((each) => each.name) ?? [], (names) => names.map(tile));
+  fill("channels", device.signal?.channels.map((each) => each.name) ?? [], (names) =>
+    names.map(tile),
+  );
   if (device.signal) drawChannels(device);
-  else setText("signal-caption", device.watching ? "Waiting for the signal…" : "The signal is not being watched.");
+  else
+    setText(
+      "signal-caption",
+      device.watching ? "Waiting for the signal…" : "The signal is not being watched.",
+    );
 }
 
 function tile(name) {
-  const heading = make("div", {}, make("strong", { title: name }, name), make("span", { className: "quiet" }), make("span"));
+  const heading = make(
+    "div",
+    {},
+    make("strong", { title: name }, name),
+    make("span", { className: "quiet" }),
+    make("span"),
+  );
   return make("div", { className: "channel" }, heading, make("canvas"));
 }
 
@@ -41,7 +62,12 @@ function drawChannels({ signal, watching, impedances_ohm }) {
   const good = signal.channels.filter((each) => each.verdict === "good").length;
   const shown = `The last ${signal.shown_s.toFixed(0)} s, ±${rangeUv} µV, with each channel's RMS.`;
   byId("channels").classList.toggle("stale", stale);
-  setText("signal-caption", stale ? `Not live: this is from ${signal.age_s.toFixed(0)} s ago.` : `${good} of ${sizesUv.length} channels are good. ${shown}`);
+  setText(
+    "signal-caption",
+    stale
+      ? `Not live: this is from ${signal.age_s.toFixed(0)} s ago.`
+      : `${good} of ${sizesUv.length} channels are good. ${shown}`,
+  );
   signal.channels.forEach(({ name, rms_uv, verdict }, i) => {
     const element = byId("channels").children[i];
     const [, figures, judged] = element.firstChild.children;

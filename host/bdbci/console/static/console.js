@@ -2,7 +2,18 @@
 
 import * as connect from "./connect.js";
 import * as decoder from "./decoder.js";
-import { act, byId, fill, keepDrafts, make, onClick, pair, sentence, setText, show } from "./page.js";
+import {
+  act,
+  byId,
+  fill,
+  keepDrafts,
+  make,
+  onClick,
+  pair,
+  sentence,
+  setText,
+  show,
+} from "./page.js";
 import * as run from "./run.js";
 import { keepAsking, onStopKey, sendStop } from "./server.js";
 import * as stimulation from "./stimulation.js";
@@ -49,7 +60,9 @@ function staleness() {
   const serverS = (performance.now() - answeredMs) / 1000;
   if (serverS > STALE_S) return `No word from the console's server for ${serverS.toFixed(0)} s.`;
   const deviceS = state?.device ? state.device.silent_s + state.age_s + serverS : 0;
-  return deviceS > STALE_S || state?.device?.trouble ? `No word from the device for ${deviceS.toFixed(0)} s.` : null;
+  return deviceS > STALE_S || state?.device?.trouble
+    ? `No word from the device for ${deviceS.toFixed(0)} s.`
+    : null;
 }
 
 function drawStatus() {
@@ -76,7 +89,8 @@ function drawStatus() {
 function drawOffer({ offer }) {
   show("offer", offer);
   if (!offer) return;
-  if (offer.ticket !== offered.ticket) offered = { ticket: offer.ticket, sinceMs: performance.now() };
+  if (offer.ticket !== offered.ticket)
+    offered = { ticket: offer.ticket, sinceMs: performance.now() };
   setText("offer-title", `Arm for ${offer.title}?`);
   setText("offer-text", offer.consequence);
   setText("arm", `ARM (${Math.ceil(offer.left_s)} s)`);
@@ -92,7 +106,11 @@ function drawOffer({ offer }) {
 function drawSteps({ device, recordings, calibration, percepts, tasks: results, walks }) {
   const current = links.find((link) => link.hash === location.hash) ?? links[0];
   const done = [device, recordings.length, device?.model_id, calibration?.runs.length];
-  done.push(percepts.length, results.some((each) => each.complete), walks.length);
+  done.push(
+    percepts.length,
+    results.some((each) => each.complete),
+    walks.length,
+  );
   links.forEach((link, i) => {
     link.classList.toggle("done", Boolean(device && done[i]));
     link.ariaCurrent = link === current ? "step" : null;
@@ -120,10 +138,16 @@ function draw() {
   setText("cue-open", state.cue_page_open ? "It is open." : "It is not open.");
   byId("cue-link").href = state.cue_url;
   show("background", background);
-  if (background) setText("background-text", `${background.title}: ${background.elapsed_s.toFixed(0)} s so far.`);
-  const advice = device || step === "connect" ? "" : "Connect a device, or the virtual bench, in step 1.";
+  if (background)
+    setText("background-text", `${background.title}: ${background.elapsed_s.toFixed(0)} s so far.`);
+  const advice =
+    device || step === "connect" ? "" : "Connect a device, or the virtual bench, in step 1.";
   show("notice", (notice || advice) && !state.offer);
-  setText("notice", notice ? `${notice.time} ${sentence(notice.text)}` : advice, notice?.trouble ? "bar trouble" : "bar");
+  setText(
+    "notice",
+    notice ? `${notice.time} ${sentence(notice.text)}` : advice,
+    notice?.trouble ? "bar trouble" : "bar",
+  );
   drawOffer(state);
   for (const part of [connect, decoder, stimulation, tasks, run]) part.draw(state, step);
 }

@@ -8,7 +8,12 @@ function words(view) {
   const { cue, asked, decoded, stale } = view;
   if (stale) return ["words", "Please rest", "The device is not answering."];
   if (cue) return [cue, cue.toUpperCase(), decoded ? `Decoded: ${decoded}` : ""];
-  if (asked) return ["words", asked.question ?? "Attend to your legs", `Trial ${asked.trial} of ${asked.trials}`];
+  if (asked)
+    return [
+      "words",
+      asked.question ?? "Attend to your legs",
+      `Trial ${asked.trial} of ${asked.trials}`,
+    ];
   return ["words", "Please rest", ""];
 }
 

@@ -1,15 +1,33 @@
 // Steps 2 to 4: record, train, and calibrate the thresholds.
 
-import { act, byId, fill, fillFiles, items, make, onSubmit, setText, show, tableRows, tick, ticked } from "./page.js";
+import {
+  act,
+  byId,
+  fill,
+  fillFiles,
+  items,
+  make,
+  onSubmit,
+  setText,
+  show,
+  tableRows,
+  tick,
+  ticked,
+} from "./page.js";
 import { drawHistograms } from "./plots.js";
 
 const LEAST_RHO = 0.85;
 const both = (values) => values.map((value) => value.toFixed(3)).join(" / ");
-const rho = (value) => make("strong", { className: value < LEAST_RHO ? "bad" : "good" }, value.toFixed(3));
+const rho = (value) =>
+  make("strong", { className: value < LEAST_RHO ? "bad" : "good" }, value.toFixed(3));
 
 onSubmit("record-form", "record");
 onSubmit("train-form", "train", {
-  fields: (values) => ({ ...values, recordings: ticked("recordings"), inputs: ticked("train-channels") }),
+  fields: (values) => ({
+    ...values,
+    recordings: ticked("recordings"),
+    inputs: ticked("train-channels"),
+  }),
 });
 onSubmit("calibrate-form", "calibrate");
 onSubmit("thresholds-form", "set_thresholds");
@@ -31,17 +49,23 @@ function drawTraining({ device, recordings, models }) {
   fill("models", [models, device?.model_id], () =>
     tableRows(
       header,
-      models.toReversed().map((model) => [
-        model.file,
-        model.model_id,
-        rho(model.cv_rho),
-        model.cv_lag_s.toFixed(1),
-        model.channels,
-        both(model.thresholds),
-        model.model_id === device?.model_id
-          ? make("strong", { className: "good" }, "On the device")
-          : make("button", { type: "button", onclick: () => act("flash", { model: model.file }) }, "Flash"),
-      ]),
+      models
+        .toReversed()
+        .map((model) => [
+          model.file,
+          model.model_id,
+          rho(model.cv_rho),
+          model.cv_lag_s.toFixed(1),
+          model.channels,
+          both(model.thresholds),
+          model.model_id === device?.model_id
+            ? make("strong", { className: "good" }, "On the device")
+            : make(
+                "button",
+                { type: "button", onclick: () => act("flash", { model: model.file }) },
+                "Flash",
+              ),
+        ]),
     ),
   );
   fill("model-warnings", models.at(-1)?.warnings ?? [], items);
@@ -52,7 +76,15 @@ function drawCalibration({ calibration }) {
   show("calibration", latest);
   if (!latest) return;
   drawHistograms(byId("histograms"), latest);
-  const header = ["Runs", "90th of IDLE / 10th of MOVE", "Proposed MOVE / IDLE", "rho", "In use before", "rho", "Flashed"];
+  const header = [
+    "Runs",
+    "90th of IDLE / 10th of MOVE",
+    "Proposed MOVE / IDLE",
+    "rho",
+    "In use before",
+    "rho",
+    "Flashed",
+  ];
   fill("calibration-runs", calibration, () =>
     tableRows(
       header,

@@ -71,7 +71,9 @@ export function keepDrafts() {
   const drafts = JSON.parse(sessionStorage.drafts ?? "{}");
   for (const input of inputs) input[property(input)] = drafts[key(input)] ?? input[property(input)];
   addEventListener("pagehide", () => {
-    sessionStorage.drafts = JSON.stringify(Object.fromEntries(inputs.map((i) => [key(i), i[property(i)]])));
+    sessionStorage.drafts = JSON.stringify(
+      Object.fromEntries(inputs.map((i) => [key(i), i[property(i)]])),
+    );
   });
 }
 

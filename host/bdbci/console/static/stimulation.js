@@ -1,6 +1,20 @@
 // Step 5: the settings, manual trains, the mapping table and blocked pairs.
 
-import { act, byId, changed, fill, onClick, onSubmit, pair, request, sentence, setText, show, tableRows, valuesOf } from "./page.js";
+import {
+  act,
+  byId,
+  changed,
+  fill,
+  onClick,
+  onSubmit,
+  pair,
+  request,
+  sentence,
+  setText,
+  show,
+  tableRows,
+  valuesOf,
+} from "./page.js";
 
 const PULSE = ["current_ma", "frequency_hz", "phase_us"];
 const form = byId("settings-form");
@@ -18,7 +32,12 @@ function typed() {
   const settings = { [size_key]: size, longest_s };
   for (const [leg, fields] of Object.entries(legs)) {
     const { used, cathode, anode, cathode_output, anode_output, ...pulse } = valuesOf(fields);
-    if (used) settings[leg] = { contacts: [cathode, anode], outputs: [cathode_output, anode_output], ...pulse };
+    if (used)
+      settings[leg] = {
+        contacts: [cathode, anode],
+        outputs: [cathode_output, anode_output],
+        ...pulse,
+      };
   }
   return settings;
 }
@@ -43,19 +62,41 @@ let held = {};
 
 async function check() {
   const checked = await request("check_settings", typed()).catch(() => null);
-  if (!checked) return setText("settings-verdict", "These settings could not be checked.", "grow bad");
+  if (!checked)
+    return setText("settings-verdict", "These settings could not be checked.", "grow bad");
   const { uc_cm2, limit_uc_cm2: limit, refusal, summary, warnings } = checked;
   for (const [leg, fields] of Object.entries(legs)) {
     const density = uc_cm2[leg];
-    const k = summary?.legs[leg] ? `, k ${summary.legs[leg].shannon_k.toFixed(2)} of ${summary.limits.shannon_k}` : "";
-    const textContent = density === undefined ? "Charge density" : `${density.toFixed(1)} of ${limit} µC/cm²${k}`;
-    Object.assign(fields.querySelector("output"), { textContent, className: density > limit ? "bad" : "" });
-    Object.assign(fields.querySelector("meter"), { max: limit, low: 0.9 * limit, high: 0.9999 * limit, optimum: 0, value: density ?? 0 });
+    const k = summary?.legs[leg]
+      ? `, k ${summary.legs[leg].shannon_k.toFixed(2)} of ${summary.limits.shannon_k}`
+      : "";
+    const textContent =
+      density === undefined ? "Charge density" : `${density.toFixed(1)} of ${limit} µC/cm²${k}`;
+    Object.assign(fields.querySelector("output"), {
+      textContent,
+      className: density > limit ? "bad" : "",
+    });
+    Object.assign(fields.querySelector("meter"), {
+      max: limit,
+      low: 0.9 * limit,
+      high: 0.9999 * limit,
+      optimum: 0,
+      value: density ?? 0,
+    });
   }
   if (refusal) return setText("settings-verdict", `Refused: ${refusal}`, "grow bad");
-  const same = (leg) => ["contacts", ...PULSE].every((key) => String(summary.legs[leg]?.[key]) === String(held[leg]?.[key]));
-  const whether = Object.keys(legs).every(same) ? "The device holds these pairs and pulses." : "Not flashed yet.";
-  setText("settings-verdict", ["Within the limits.", whether, ...warnings.map(sentence)].join(" "), "grow");
+  const same = (leg) =>
+    ["contacts", ...PULSE].every(
+      (key) => String(summary.legs[leg]?.[key]) === String(held[leg]?.[key]),
+    );
+  const whether = Object.keys(legs).every(same)
+    ? "The device holds these pairs and pulses."
+    : "Not flashed yet.";
+  setText(
+    "settings-verdict",
+    ["Within the limits.", whether, ...warnings.map(sentence)].join(" "),
+    "grow",
+  );
 }
 
 form.addEventListener("input", check);
@@ -79,13 +120,27 @@ export function draw({ device, settings, percepts, activity }, step) {
   byId("deliver").disabled = !(manual && device.state === "armed");
   byId("add-percept").disabled = !train;
   const cut = train?.cut_by ? `, cut short by ${train.cut_by}` : "";
-  setText("last-train", train ? `Last: ${train.leg} leg, ${train.pulses} pulses, residual ${train.residual_mv} mV${cut}` : "");
+  setText(
+    "last-train",
+    train
+      ? `Last: ${train.leg} leg, ${train.pulses} pulses, residual ${train.residual_mv} mV${cut}`
+      : "",
+  );
   setText("blocked", `Blocked for the day: ${settings.blocked.map(pair).join(", ") || "none"}`);
   const header = ["Leg", "Pair", "mA", "Hz", "µs", "s", "What was felt", "Where"];
   fill("percepts", percepts, () =>
     tableRows(
       header,
-      percepts.toReversed().map((row) => [row.leg, pair([row.cathode, row.anode]), ...PULSE.map((key) => row[key]), row.duration_s, row.sensation, row.location]),
+      percepts
+        .toReversed()
+        .map((row) => [
+          row.leg,
+          pair([row.cathode, row.anode]),
+          ...PULSE.map((key) => row[key]),
+          row.duration_s,
+          row.sensation,
+          row.location,
+        ]),
     ),
   );
 }

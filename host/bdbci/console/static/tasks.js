@@ -1,9 +1,22 @@
 // Step 6: the blind tasks.
 
-import { act, byId, fill, items, make, onSubmit, sentence, setText, show, tableRows } from "./page.js";
+import {
+  act,
+  byId,
+  fill,
+  items,
+  make,
+  onSubmit,
+  sentence,
+  setText,
+  show,
+  tableRows,
+} from "./page.js";
 
 for (const task of ["counting", "discrimination"]) {
-  onSubmit(`${task}-form`, "task", { fields: (values) => ({ ...values, task, stand_in: byId("stand-in").checked }) });
+  onSubmit(`${task}-form`, "task", {
+    fields: (values) => ({ ...values, task, stand_in: byId("stand-in").checked }),
+  });
 }
 
 export function draw({ device, tasks }, step) {
@@ -12,16 +25,31 @@ export function draw({ device, tasks }, step) {
   show("stand-in-choice", device?.bench);
   show("trial", asked);
   if (asked) {
-    setText("trial-title", `Trial ${asked.trial} of ${asked.trials}: ${asked.question ?? "under way"}`);
+    setText(
+      "trial-title",
+      `Trial ${asked.trial} of ${asked.trials}: ${asked.question ?? "under way"}`,
+    );
     fill("answers", asked, ({ trial, answers }) =>
-      answers.map((answer) => make("button", { type: "button", onclick: () => act("answer", { trial, answer }) }, answer === "null" ? "nothing" : answer)),
+      answers.map((answer) =>
+        make(
+          "button",
+          { type: "button", onclick: () => act("answer", { trial, answer }) },
+          answer === "null" ? "nothing" : answer,
+        ),
+      ),
     );
   }
   fill("task-results", tasks, () => tasks.toReversed().map(result));
 }
 
 function result({ task, simulated, complete, scores, draws, warnings, table }) {
-  const header = ["Trials", "Correct", "Accuracy", `As good in ${draws.toLocaleString("en")} draws`, "p"];
+  const header = [
+    "Trials",
+    "Correct",
+    "Accuracy",
+    `As good in ${draws.toLocaleString("en")} draws`,
+    "p",
+  ];
   const rows = scores.map(({ group, trials, correct, draws_as_good, p }) => [
     group,
     `${correct} of ${trials}`,
@@ -32,7 +60,11 @@ function result({ task, simulated, complete, scores, draws, warnings, table }) {
   return make(
     "div",
     { className: "card" },
-    make("h2", {}, `${sentence(task)}${simulated ? " (simulated)" : ""}${complete ? "" : ", incomplete"}`),
+    make(
+      "h2",
+      {},
+      `${sentence(task)}${simulated ? " (simulated)" : ""}${complete ? "" : ", incomplete"}`,
+    ),
     make("ul", { className: "warnings" }, ...items(warnings)),
     make("table", {}, ...tableRows(header, rows)),
     make("p", { className: "quiet" }, `Each trial is in ${table}.`),
