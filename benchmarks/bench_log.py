@@ -42,7 +42,8 @@ def _long_run(image: bytes, path: Path) -> Iterator[Figure]:
     frontend, subject = Frontend.from_image(image), simulated_recording(_REPEAT_S, session=1)
     signal_uv = subject.read(range(len(CHANNELS)), 0, subject.n_samples)
     blocks = to_counts(signal_uv.T, frontend.uv_per_count).reshape(-1, 50, len(CHANNELS))
-    repeated, resident_mb = itertools.cycle(blocks), []
+    repeated = itertools.cycle(blocks)
+    resident_mb: list[float] = []
     with VirtualDevice("cpython", Bench(lambda *_: next(repeated))) as device:
         session = Session(Client(device), impedance_log=None)
         session.configure(image)

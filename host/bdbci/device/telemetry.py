@@ -55,7 +55,9 @@ class Telemetry:
             (number,), data = unpack(protocol.EVENT, packet)
             kind, ticks_us, *words = _WORDS.unpack_from(data.ljust(_WORDS.size, b"\0"))
             time_s = self.time_s(ticks_us)
-            yield from self._in_turn("events", number, time_s, _event(kind, time_s, *words))
+            event = _event(kind, time_s, *words)
+            sent_s = event.end_s if isinstance(event, events.Train) else time_s
+            yield from self._in_turn("events", number, sent_s, event)
         elif packet[0] == protocol.SIGNAL.code:
             yield from self._read_signal(packet)
 

@@ -119,5 +119,7 @@ def _boxes(axes: Axes, conditions: list[str], groups: dict[str, list[float]]) ->
         )
         spread = np.linspace(-0.2, 0.2, len(values) + 2)[1:-1]
         axes.plot(values, row + spread, "o", color=BLUE, markersize=4, alpha=0.8)
+    if not any(any(values) for values in groups.values()):
+        axes.set_xlim(-0.05, 1)
     axes.set_yticks(range(len(conditions)), [name[:40] for name in conditions])
     axes.set_ylim(len(conditions) - 0.5, -0.5)

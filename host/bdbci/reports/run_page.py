@@ -88,6 +88,7 @@ def _choose_windows(page: Page, log: Log) -> list[float]:
         charge_mc = np.cumsum([0, *(each.charge_nc for each in trains), 0]) / 1e6
         bottom.step(np.divide(times_s, 60), charge_mc, where="post", color=RED)
         bottom.set(ylabel="logged charge (mC)", xlabel="time (min)", xlim=(0, log.duration_s / 60))
+        bottom.set_ylim(0, 1.05 * charge_mc[-1] or 1)
         for outage in log.outages:
             top.axvspan(outage.start_s / 60, outage.stop_s / 60, color=GREY, alpha=0.4)
     return sorted({starts_s[0], starts_s[np.nan_to_num(rhos, nan=2).argmin()], starts_s[-1]})

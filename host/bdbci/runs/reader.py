@@ -1,6 +1,7 @@
 """A log, read back."""
 
 import json
+import math
 import sqlite3
 from bisect import bisect_left
 from dataclasses import fields, replace
@@ -89,7 +90,7 @@ class Log:
     def record(self) -> RunRecord:
         """Each gap begins with a decision that has no signal, so that none is held across it."""
         moves = [Span(cue.start_s, cue.stop_s) for cue in self.cues if cue.name == "move"]
-        record, trace = RunRecord.from_events(self.events, 0.0, self.cued_s, moves), self.trace
+        record, trace = RunRecord.from_events(self.events, 0.0, self.duration_s, moves), self.trace
         starts_s = [gap.start_s for gap in self.gaps if gap.what == "decisions"]
         at = np.searchsorted(trace.time_s, starts_s, "right")
         marked = Trace(
@@ -98,7 +99,8 @@ class Log:
             np.insert(trace.state, at, 0),
             np.insert(trace.has_signal, at, False),
         )
-        return replace(record, trace=marked)
+        steps, swings = (self._cut_at_gaps(spans) for spans in (record.steps, record.swings))
+        return replace(record, duration_s=self.cued_s, trace=marked, steps=steps, swings=swings)
 
     @cached_property
     def gaps(self) -> list[Gap]:
@@ -142,6 +144,11 @@ class Log:
                 f"cannot read {self.path}'s signal: {error}. Copy it again."
             ) from error
         return counts.reshape(-1, AMPLIFIER_INPUTS), np.repeat(present, frames)
+
+    def _cut_at_gaps(self, spans: list[Span]) -> list[Span]:
+        """After lost events, the next edge may be that of a later step."""
+        cuts_s = [gap.start_s for gap in self.gaps if gap.what == "events"] + [math.inf]
+        return [Span(a, min(b, cuts_s[bisect_left(cuts_s, a)]), leg) for a, b, leg in spans]
 
     def _signal_gaps(self) -> list[Gap]:
         edges = np.concatenate([[-1], self.blocks, [self.n_blocks]])

@@ -30,7 +30,7 @@ def summarise(log: Log) -> dict[str, Any]:
         **control(record),
         "steps": len(record.steps),
         "trains": len(record.trains),
-        "charge_uc": sum(leg["charge_uc"] for leg in legs.values()),
+        "charge_uc": round(sum(leg["charge_uc"] for leg in legs.values()), 3),
         "stimulation": legs,
         "faults": [each.fault for each in log.of(Faulted)],
         "link_losses": len(log.outages),
@@ -112,7 +112,9 @@ def _why_incomplete(log: Log) -> str:
         return "it was never closed, so the run was killed, ran out of disk or is still going on"
     if log.header.ended == "restarted":
         return "the device restarted during the run"
-    return "the device did not confirm the stop, or the disk was full"
+    if any(each.final for each in log.of(Totalled)):
+        return "its disk was full, and signal was dropped"
+    return "the device did not confirm the stop and give its totals"
 
 
 def headline(summary: dict[str, Any]) -> str:

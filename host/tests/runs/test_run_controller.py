@@ -61,6 +61,8 @@ def test_replugging_continues_the_log_and_reconciles_the_totals(walked):
     charge_nc = sum(each.charge_nc for each in walked.totals.values())
     assert summary["charge_uc"] == pytest.approx(charge_nc / 1000)
     assert any("the device counts" in each for each in warnings(log, summary))
+    assert max(step.stop_s - step.start_s for step in log.record.steps) < 3
+    assert max(swing.stop_s - swing.start_s for swing in log.record.swings) < 2
     assert walked.run.score().rho == pytest.approx(summary["rho"], abs=0.03)
 
 
