@@ -98,7 +98,6 @@ class Attendant(Operator):
                 self.live.add(news)
             if self.bench:
                 self.bench.feel(news)
-                self.bench.run_for(1e-6)  # As on a real clock, even the shortest poll takes time.
             if run.header.planned_s is None and time.monotonic() > self.attended_s + UNATTENDED_S:
                 self.attended_s = time.monotonic()
                 self._station.tell(f"Disarmed after {UNATTENDED_S:g} s unattended.")

@@ -1,6 +1,7 @@
 """Who the console answers, and what it leaves behind when it ends."""
 
 import json
+import os
 import signal
 import subprocess
 from urllib.parse import parse_qs, urlsplit
@@ -65,10 +66,14 @@ def test_ending_the_server_disarms_or_says_that_it_could_not(open_console, emula
     assert read_log(*console.folder.glob("*.bdlog")).complete
 
     console = open_console("--port", emulator.port, stderr=subprocess.PIPE).process
-    emulator.terminate()
-    emulator.wait()
-    console.send_signal(signal.SIGINT)
-    assert "press its emergency stop" in console.stderr.read()
+    # Paused, not ended: another test's emulator could take the port's name, and answer.
+    emulator.send_signal(signal.SIGSTOP)
+    try:
+        os.waitpid(emulator.pid, os.WUNTRACED)
+        console.send_signal(signal.SIGINT)
+        assert "press its emergency stop" in console.stderr.read()
+    finally:
+        emulator.send_signal(signal.SIGCONT)
     assert console.wait() == 1
 
 

@@ -3,7 +3,9 @@
 import { Refusal, ask } from "./server.js";
 
 export const byId = (id) => document.getElementById(id);
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// A first word such as cv_rho or a file's name keeps its case.
+export const sentence = (text) =>
+  text.replace(/^[a-z](?=[a-z']*(?:[ :,]|$))/, (c) => c.toUpperCase());
 export const pair = (contacts) => contacts.join("-");
 export const clock = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;
 
