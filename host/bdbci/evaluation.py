@@ -91,8 +91,14 @@ def check_signal(trace: Trace, feed: Feed) -> list[str]:
             f"{feed.n_blocks * feed.block_s:.1f} s of signal is shorter than the decoder's "
             "window. Give a longer stretch."
         )
+    warnings = []
+    if trace.implausible:
+        warnings.append(
+            f"{trace.implausible} of {len(trace.time_s)} decisions are IDLE because the signal's "
+            "power is far from any in the training data. Check the reference, the unit and the gain"
+        )
     if trace.has_signal.all():
-        return []
+        return warnings
     names = np.array(feed.frontend.channels)[feed.spoilt_by_channel > 0]
     where = "every channel" if len(names) == len(feed.frontend.channels) else ", ".join(names)
     cause = f"missing (NaN) or flat signal in {where or 'a channel'}"
@@ -102,4 +108,7 @@ def check_signal(trace: Trace, feed: Feed) -> list[str]:
             "recording with `bdbci inspect`, or train a model without the faulty channels."
         )
     lost = np.count_nonzero(~trace.has_signal)
-    return [f"{lost} of {len(trace.time_s)} decisions are IDLE and unscored because of {cause}"]
+    warnings.append(
+        f"{lost} of {len(trace.time_s)} decisions are IDLE and unscored because of {cause}"
+    )
+    return warnings

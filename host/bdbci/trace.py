@@ -19,6 +19,7 @@ class Trace:
     value: NDArray[np.float64]  # P(MOVE)
     state: NDArray[np.int8]  # 0 IDLE, 1 MOVE
     has_signal: NDArray[np.bool_]  # Where it is false, the value and the state are 0.
+    implausible: int = 0  # decisions that are IDLE because the signal is unlike the training data
 
     @classmethod
     def from_decisions(cls, words: NDArray[np.number], feed: "Feed") -> "Trace":
@@ -28,7 +29,8 @@ class Trace:
             time_s=feed.end_times_s(blocks),
             value=(words[blocks, kernel_ids.VALUE] / kernel_ids.VALUE_ONE).astype(np.float64),
             state=words[blocks, kernel_ids.STATE].astype(np.int8),
-            has_signal=words[blocks, kernel_ids.STATUS] == kernel_ids.DECIDED,
+            has_signal=words[blocks, kernel_ids.STATUS] != kernel_ids.NO_SIGNAL,
+            implausible=int((words[:, kernel_ids.STATUS] == kernel_ids.IMPLAUSIBLE).sum()),
         )
 
     def write_csv(self, path: PathLike) -> None:

@@ -23,6 +23,7 @@ VALUE_ONE = const(32768)
 NO_DECISION = const(0)
 DECIDED = const(1)
 NO_SIGNAL = const(2)  # A decision was due, but its window holds a spoilt block: IDLE, value 0.
+IMPLAUSIBLE = const(3)  # The signal is unlike any that the model was trained on: IDLE, value 0.
 
 # CLEAN reads this many trains after its block, and writes a word of these bits. See c/clean.h.
 CLEAN_TRAINS = const(4)

@@ -75,7 +75,7 @@ def test_damaged_parameters_are_refused_or_harmless(sanitized, name):
 
 def test_the_walk_cases_reach_every_outcome():
     words = np.frombuffer(b"".join(case.expected for case in cases("walk")), "<i4").reshape(-1, 4)
-    assert set(words[:, kernel_ids.STATUS]) == {0, 1, 2}
+    assert set(words[:, kernel_ids.STATUS]) == {0, 1, 2, 3}
     assert set(words[:, kernel_ids.STATE]) == {0, 1}
     assert len(set(words[:, kernel_ids.VALUE])) > 100
     assert np.abs(words[:, kernel_ids.EVIDENCE]).max() >= 2**28 - 1

@@ -1,6 +1,7 @@
 """Seeded designs and hard signals, on which every build of a kernel must match its twin."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from bdbci.bench.clean_cases import random_params, random_trains
 from bdbci.decoders.bandpower import BandPower, mains_notches
 from bdbci.decoders.walk.control import Control
 from bdbci.decoders.walk.cpca import Subspaces
-from bdbci.decoders.walk.features import window_features
+from bdbci.decoders.walk.features import band_levels, window_features
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel, to_params
@@ -114,6 +115,9 @@ def walk_case(seed: int) -> Case:
     )
     subspaces = Subspaces(weights, centre, random.normal(size=2))
     model = WalkModel(design, windows, int(random.integers(1, 4)), logarithmic, subspaces, control)
+    if logarithmic and random.random() < 0.5:
+        levels = band_levels(centre[None], len(windows) * len(design.bands_hz))
+        model = replace(model, plausible=levels.T + np.array([-5, 5]))
     params = model.quantise(frontend)
     expected = twin_output(Walk, params, blocks, flags, "<i4")
     return Case(kernel_ids.WALK, params, blocks, flags, expected)

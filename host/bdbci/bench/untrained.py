@@ -30,7 +30,7 @@ def untrained_image(
     weights = np.random.default_rng(seed).integers(-2000, 2000, (2, channels, 2))
     weights -= np.roll(weights, 1, axis=1)
     header = [len(front), 1, 1, 1, 0, 20000, 13000, 1, 0, 0, 9, 0, 0, 9, 0, _WINDOW_BLOCKS]
-    params = np.array([*header, *front, *weights.flat], "<i4").tobytes()
+    params = np.array([*header, *front, *weights.flat, *[0, 2**30] * 2], "<i4").tobytes()
     return pack(kernel_ids.WALK, rate_mhz, nv_per_count, BLOCK_FRAMES, inputs, params, notes)
 
 

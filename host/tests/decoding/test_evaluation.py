@@ -67,6 +67,17 @@ def test_after_a_pause_the_first_fresh_window_can_end_a_move(model, make_raw):
     assert not words[first_decision, STATE]
 
 
+@pytest.mark.parametrize("engine", ["fixed", "float"])
+def test_noise_that_is_not_brain_means_idle_and_is_scored(make_raw, engine):
+    raw = make_raw(seconds=40, seed=1)
+    raw._data[:, 10000:] += np.random.default_rng(0).normal(0, 3e-4, (4, 10000))
+    result = bdbci.evaluate(raw, bdbci.train(make_raw(seconds=60)), engine=engine)
+    assert result.trace.state[result.trace.time_s < 20].any()
+    assert not result.trace.state[result.trace.time_s > 20.15].any()
+    assert result.rho < 0.7
+    assert "far from any in the training data" in result.warnings[-1]
+
+
 def test_a_dead_channel_is_refused_by_name(model, make_raw):
     raw = make_raw(seconds=20)
     raw._data[2] = np.nan

@@ -16,9 +16,9 @@ def _rows(words: "list[int]", width: int) -> "list[list[int]]":
 
 class Bandpower:
     def __init__(self, params: "list[int]") -> None:
-        self.channels, _, bands, notches, _, self._scale, self._share, self._hold = params[:8]
+        self.channels, _, self.bands, notches, _, self._scale, self._share, self._hold = params[:8]
         after_notches = 8 + 4 * notches
-        after_bands = after_notches + 7 * bands
+        after_bands = after_notches + 7 * self.bands
         self._notches = _rows(params[8:after_notches], 4)
         self._bands = _rows(params[after_notches:after_bands], 7)
         self._matrix = _rows(params[after_bands:], self.channels)

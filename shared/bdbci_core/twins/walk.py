@@ -1,6 +1,6 @@
 """Twin of c/walk.c, whose header explains the steps."""
 
-from bdbci_core.kernel_ids import DECIDED, NO_DECISION, NO_SIGNAL, RESUME, SPOILT
+from bdbci_core.kernel_ids import DECIDED, IMPLAUSIBLE, NO_DECISION, NO_SIGNAL, RESUME, SPOILT
 from bdbci_core.twins import logistic
 from bdbci_core.twins.bandpower import Bandpower
 
@@ -16,9 +16,10 @@ class Walk:
         self._span = max(age + blocks for age, blocks in self._windows)
         rest = params[14 + 2 * windows :]
         self._front = Bandpower(rest[:front_words])
-        features = (len(rest) - front_words) // (2 if logarithmic else 3)
+        features = windows * self._front.bands * self._front.channels
         self._weights = rest[front_words : front_words + 2 * features]
-        self._shifts = rest[front_words + 2 * features :]
+        last = rest[front_words + 2 * features :]
+        self._bounds, self._shifts = (last, []) if logarithmic else ([], last)
 
         self._energies: list[list[int]] = []  # newest first
         self._blocks = 0
@@ -44,6 +45,10 @@ class Walk:
             return [NO_SIGNAL, 0, 0, 0]
 
         features = self._features()
+        for i, (least, most) in enumerate(zip(self._bounds[::2], self._bounds[1::2])):
+            if not least <= sum(features[i * channels : (i + 1) * channels]) <= most:
+                self._moved_for, self._odds = 0, None
+                return [IMPLAUSIBLE, 0, 0, 0]
         evidence = max([self._evidence(features, subspace) for subspace in (0, 1)], key=abs)
         prior = -self._stay if self._odds is None else logistic.predict(self._odds, self._stay)
         self._odds = prior + evidence

@@ -25,7 +25,7 @@ enum { BD_SPOILT = 1, BD_RESUME = 2 };
 enum { BD_BAD_PARAMS = -1, BD_BAD_BUFFER = -2 };
 
 /* What a decoder kernel writes for each block; kernel_ids.py explains the words. */
-enum { BD_NO_DECISION, BD_DECIDED, BD_NO_SIGNAL };
+enum { BD_NO_DECISION, BD_DECIDED, BD_NO_SIGNAL, BD_IMPLAUSIBLE };
 typedef struct {
     int32_t status, value, state, evidence;
 } bd_decision;

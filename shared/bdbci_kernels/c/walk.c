@@ -13,7 +13,8 @@
  *    lasted `shortest_move` decisions.
  *
  * A block in which a channel never changes counts as BD_SPOILT: a dead or railed input has no
- * beta rhythm, and would otherwise look like the wish to move.
+ * beta rhythm, and would otherwise look like the wish to move. So can a lost reference, so each
+ * window's logarithms in each band, summed over the channels, must lie within their bounds.
  */
 #include "bandpower.h"
 #include "logistic.h"
@@ -29,7 +30,8 @@ typedef struct {
 } subspace;
 
 /* The parameters are this, window[windows], the band power kernel's `front_words`, the weights as
- * int32 [feature][subspace] and, unless `logarithmic`, one shift a feature. */
+ * int32 [feature][subspace]; then, if `logarithmic`, the least and the most of each
+ * [window][band], and otherwise one shift a feature. */
 typedef struct {
     int32_t front_words, windows, every, logarithmic, stay, move_above, idle_below, shortest_move;
     subspace subspaces[2];
@@ -94,11 +96,12 @@ bool bd_walk_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
         return false;
     }
     size_t features = (size_t)(p->windows * energies_of(p));
-    if (words != before_weights + features * (p->logarithmic ? 2 : 3)) {
+    size_t bounds = (size_t)(2 * p->windows * ((const bd_bandpower *)front_of(p))->bands);
+    if (words != before_weights + 2 * features + (p->logarithmic ? bounds : features)) {
         return false;
     }
     const int32_t *word = params + before_weights, *shifts = word + 2 * features;
-    for (; word != params + words; word++) {
+    for (const int32_t *end = p->logarithmic ? shifts : params + words; word != end; word++) {
         if (word < shifts ? !bd_within(*word, -MAX_WEIGHT, MAX_WEIGHT) : !bd_within(*word, 0, 63)) {
             return false;
         }
@@ -141,42 +144,55 @@ static uint64_t sum_window(const bd_energy *const *blocks, int32_t count, int32_
     return total;
 }
 
-static int32_t classify(const walk_params *p, const walk_state *state, int32_t span) {
+/* False if the signal is implausible. */
+static bool classify(const walk_params *p, const walk_state *state, int32_t span,
+                     int32_t *evidence) {
     const int32_t energies = energies_of(p);
+    const int32_t channels = ((const bd_bandpower *)front_of(p))->channels;
     const bd_energy *by_age[MAX_SPAN];
     for (int32_t age = 0, slot = state->newest; age < span; age++) {
         by_age[age] = state->ring + slot * energies;
         slot = (slot ? slot : span) - 1;
     }
     const int32_t *weights = front_of(p) + p->front_words;
-    const int32_t *shifts = weights + 2 * p->windows * energies;
+    const int32_t *shifts = weights + 2 * p->windows * energies, *bounds = shifts;
     int64_t sums[2];
     for (int i = 0; i < 2; i++) {
         const subspace *s = p->subspaces + i;
         sums[i] = (int64_t)((uint64_t)(uint32_t)s->bias_high << 32 | (uint32_t)s->bias_low);
     }
     for (const window *w = windows_of(p); w != windows_of(p) + p->windows; w++) {
-        for (int32_t index = 0; index < energies; index++) {
+        uint32_t level = 0;
+        for (int32_t index = 0, band_end = channels; index < energies; index++) {
             uint64_t energy = sum_window(by_age + w->age, w->blocks, index);
             uint64_t wide = p->logarithmic ? bd_log2(energy) : shift_right(energy, *shifts++);
             uint32_t feature = wide < INT32_MAX ? (uint32_t)wide : INT32_MAX;
             sums[0] += weigh(feature, *weights++);
             sums[1] += weigh(feature, *weights++);
+            level += feature;
+            if (index + 1 == band_end && p->logarithmic) {
+                if (!bd_within((int32_t)level, bounds[0], bounds[1])) {
+                    return false;
+                }
+                level = 0;
+                bounds += 2;
+                band_end += channels;
+            }
         }
     }
     int32_t first = to_odds(sums[0], p->subspaces[0].shift);
     int32_t second = to_odds(sums[1], p->subspaces[1].shift);
-    return (second < 0 ? -second : second) > (first < 0 ? -first : first) ? second : first;
+    *evidence = (second < 0 ? -second : second) > (first < 0 ? -first : first) ? second : first;
+    return true;
 }
 
 static void decide(const walk_params *p, walk_state *state, int32_t span, bd_decision *decision) {
-    if (state->spoilt) {
+    if (state->spoilt || !classify(p, state, span, &decision->evidence)) {
         state->moved = state->tracked = 0;
-        decision->status = BD_NO_SIGNAL;
+        decision->status = state->spoilt ? BD_NO_SIGNAL : BD_IMPLAUSIBLE;
         return;
     }
     decision->status = BD_DECIDED;
-    decision->evidence = classify(p, state, span);
     /* With `stay` at 0 the prediction is 0, and the evidence stands alone. */
     int32_t prior = state->tracked ? bd_predict(state->odds, p->stay) : -p->stay;
     state->odds = prior + decision->evidence;

@@ -26,7 +26,8 @@ class Candidate(NamedTuple):
         model, blocks = self.model, np.arange(first, end)
         due = blocks[(blocks + 1 - span_of(model.windows)) % model.every == 0]
         evidence = model.subspaces.evidence(self.features[due])
-        odds = forward_filter(evidence, self.usable[due], model.control.stay)
+        trusted = self.usable[due] & model.is_plausible(self.features[due])
+        odds = forward_filter(evidence, trusted, model.control.stay)
         states = np.append(False, state_machine(odds, model.control))
         return states[np.searchsorted(due, blocks, side="right")]
 

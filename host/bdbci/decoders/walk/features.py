@@ -41,3 +41,8 @@ def clean_rows(spoilt: NDArray[np.bool_], span: int) -> NDArray[np.bool_]:
     """Whether the `span` blocks up to each one all exist and are not spoilt."""
     blocks = np.arange(len(spoilt))
     return blocks - np.maximum.accumulate(np.where(spoilt, blocks, -1)) >= span
+
+
+def band_levels(features: NDArray[np.float64], levels: int) -> NDArray[np.float64]:
+    """The mean over the channels, as [row, window x band]."""
+    return np.asarray(features.reshape(len(features), levels, features.shape[1] // levels).mean(2))

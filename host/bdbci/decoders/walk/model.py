@@ -11,7 +11,7 @@ from bdbci.decoders.bandpower import BandPower, FloatBandPower
 from bdbci.decoders.interface import Arrays, Band, FloatEngine
 from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.cpca import Floats, Subspaces
-from bdbci.decoders.walk.features import Window, clean_rows, span_of, window_features
+from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.errors import BdbciError
 from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
@@ -31,6 +31,16 @@ class WalkModel:
     logarithmic: bool
     subspaces: Subspaces
     control: Control
+    # [window x band, least and most] of the channels' mean log power; for `logarithmic` only
+    plausible: Floats | None = None
+
+    def is_plausible(self, features: Floats) -> NDArray[np.bool_]:
+        if self.plausible is None:
+            return np.ones(len(features), bool)
+        levels = band_levels(features, len(self.plausible))
+        return np.asarray(
+            ((self.plausible[:, 0] <= levels) & (levels <= self.plausible[:, 1])).all(1)
+        )
 
     @property
     def thresholds(self) -> tuple[float, float]:
@@ -53,6 +63,7 @@ class WalkModel:
             "notches_hz": np.array(self.band_power.notches_hz, float),
             "common_average": np.array(self.band_power.common_average),
             "matrix": np.empty((0, 0)) if matrix is None else matrix,
+            "plausible": np.empty((0, 2)) if self.plausible is None else self.plausible,
             "windows": np.array(self.windows),
             "every": np.array(self.every),
             "logarithmic": np.array(self.logarithmic),
@@ -74,6 +85,7 @@ class WalkModel:
             bool(arrays["logarithmic"]),
             Subspaces(*(arrays[name] for name in Subspaces._fields)),
             Control(**{each.name: arrays[each.name].item() for each in fields(Control)}),
+            arrays["plausible"] if arrays["plausible"].size else None,
         )
 
     def engine(self, frontend: Frontend) -> FloatEngine:
@@ -82,14 +94,18 @@ class WalkModel:
     def quantise(self, frontend: Frontend) -> bytes:
         front, unit_energy = self.band_power.quantise(frontend)
         unit = np.concatenate([unit_energy.ravel() * blocks for _, blocks in self.windows])
-        centre, shifts = self.subspaces.centre, np.zeros(0, int)
+        centre = self.subspaces.centre
         # The kernel's feature is `slope` times the float one, plus a constant.
         if self.logarithmic:
             slope = np.full(len(centre), _LOG2_ONE / math.log(2))
             fixed_centre = slope * (centre + np.log(unit))
+            log_unit = np.log(unit).reshape(-1, len(frontend.channels), 1)
+            plausible = np.array([[-np.inf, np.inf]]) if self.plausible is None else self.plausible
+            bounds = slope[0] * (log_unit + plausible[:, None]).sum(axis=1)
+            last_words = bounds.clip(0, 2**30).astype(int).ravel()
         else:
             bits = np.log2(np.maximum(centre * unit, 1)).astype(int)
-            shifts = np.maximum(bits - _TYPICAL_FEATURE_BITS, 0)
+            last_words = shifts = np.maximum(bits - _TYPICAL_FEATURE_BITS, 0)
             slope = unit / 2.0**shifts
             fixed_centre = slope * centre
         headers, weights = zip(
@@ -110,7 +126,7 @@ class WalkModel:
                 *np.ravel(self.windows),
                 *front,
                 *np.transpose(weights).ravel(),
-                *shifts,
+                *last_words,
             ]
         )
 
@@ -158,14 +174,17 @@ class _Engine:
         features = window_features(power, model.windows, model.logarithmic)[span:][due]
         usable = clean_rows(spoilt, span)[span:][due]
         evidence = model.subspaces.evidence(features)
-        odds = forward_filter(evidence, usable, model.control.stay, self._odds)
+        trusted = usable & model.is_plausible(features)
+        odds = forward_filter(evidence, trusted, model.control.stay, self._odds)
         states = state_machine(odds, model.control, self._moved_for)
         self._odds = float(odds[-1])
         self._moved_for = (
             self._moved_for + len(states) if states.all() else int(states[::-1].argmin())
         )
-        words[due, kernel_ids.STATUS] = np.where(usable, kernel_ids.DECIDED, kernel_ids.NO_SIGNAL)
+        words[due, kernel_ids.STATUS] = np.select(
+            [trusted, usable], [kernel_ids.DECIDED, kernel_ids.IMPLAUSIBLE], kernel_ids.NO_SIGNAL
+        )
         words[due, kernel_ids.VALUE] = expit(odds) * kernel_ids.VALUE_ONE
         words[due, kernel_ids.STATE] = states
-        words[due, kernel_ids.EVIDENCE] = evidence * usable * _ODDS_ONE
+        words[due, kernel_ids.EVIDENCE] = evidence * trusted * _ODDS_ONE
         return words

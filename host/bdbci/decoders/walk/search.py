@@ -19,7 +19,7 @@ from bdbci.decoders.walk.candidate import Candidate, fit_rows
 from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.corpus import Corpus, Rows
 from bdbci.decoders.walk.cpca import Floats
-from bdbci.decoders.walk.features import Window, clean_rows, span_of, window_features
+from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.recordings import MOVE, UNLABELLED
 from bdbci.scoring import rho_by_lag
@@ -46,6 +46,7 @@ _DRIFTS = (0.0, -0.25, 0.25)  # shifts of the evidence, in its standard deviatio
 
 SPAN = max(span_of(windows) for windows in _WINDOWS)
 _LONGEST_COMMITMENT_S = 1.5  # to a MOVE; less than one step of an exoskeleton
+_PLAUSIBLE_FACTOR = 6.0  # of power, beyond the extremes of the training data
 _INNER_FOLDS = 5
 _MOST_FEATURES = 320  # bounds the device's memory, and the time to train
 _RIDGE = 0.3
@@ -95,7 +96,10 @@ class _Search:
         subspaces = subspaces._replace(weights=share * subspaces.weights)
         design, _ = self._band_power(layout.reference)
         design = replace(design, bands_hz=tuple(design.bands_hz[i] for i in layout.bands))
-        model = WalkModel(design, layout.windows, 1, True, subspaces, control)
+        levels = band_levels(features[self._rows], len(layout.windows) * len(layout.bands))
+        seen = np.column_stack([levels.min(axis=0, initial=99), levels.max(axis=0, initial=-99)])
+        plausible = seen + np.log(_PLAUSIBLE_FACTOR) * np.array([-1, 1])
+        model = WalkModel(design, layout.windows, 1, True, subspaces, control, plausible)
         usable = clean_rows(self._corpus.dataset.spoilt, span_of(layout.windows))
         chosen = {
             "label_delay_s": round(delay * self._corpus.block_s, 3),
