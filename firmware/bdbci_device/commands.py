@@ -6,6 +6,7 @@ from bdbci_core import protocol
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.runner import Runner, decoder_for
+from bdbci_core.stim_codes import FAULT_EMERGENCY_STOP
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device import heap
 from bdbci_device.errors import RefusalError
@@ -132,6 +133,7 @@ class Commands:
     def _clear_fault(self) -> None:
         node = self._node
         if node.board.waiting() & EMERGENCY_STOP:
+            node.latch(FAULT_EMERGENCY_STOP, "")
             raise RefusalError(protocol.STOP_IS_PRESSED, "")
         if node.latched.fault:
             node.latched.clear()

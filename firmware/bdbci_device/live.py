@@ -56,6 +56,8 @@ class Live:
         self._trains = array("i", [0] * (4 * kernel_ids.CLEAN_TRAINS))
         self._patience_us = _SILENT_AFTER_BLOCKS * frames * 10**9 // self.rate_mhz
         self._flags = 0
+        self._older_mark = self._old_mark = -1
+        self._was_stale = False
         self.block_waiting = False  # for `decode`
         self.tally = Tally()
         if not board.amplifier_start(self.rate_mhz, frames):
@@ -86,7 +88,14 @@ class Live:
         if not loop.admits(block_us):
             self._interrupt()
             return
-        gather(self._room, self._inputs)
+        room = self._room
+        gather(room, self._inputs)
+        # A stuck transfer gives the same one or two buffers for ever. One match may be chance.
+        mark = room[0] | room[self._middle] << 8 | room[self._last] << 16
+        stale = mark == self._older_mark
+        if stale and self._was_stale:
+            self._flags |= kernel_ids.SPOILT
+        self._older_mark, self._old_mark, self._was_stale = self._old_mark, mark, stale
         self.block_waiting = self._clean(self._cleaner, block_us) if self._cleaner else True
 
     def decode(self) -> bool:
@@ -127,6 +136,7 @@ class Live:
             )
         self._inputs = model.inputs
         self._block_bytes = 2 * model.block_frames * model.channels
+        self._middle, self._last = self._block_bytes // 4 * 2, self._block_bytes - 2
         if jobs & protocol.DUPLEX and jobs & protocol.STIMULATE:
             self._cleaner = Runner(kernel_ids.CLEAN, cleaner, self._room)
         self._decoder = decoder_for(model, self._cleaner.output if self._cleaner else self._room)

@@ -49,7 +49,7 @@ class Node:
         self._commands = Commands(self)
         self._event = array("i", [0] * codes.EVENT_WORDS)
         self._request_bytes = self._tended_us = 0
-        self._receiving = False
+        self._receiving = self._link_is_owed = False
         if self.latched.fault:
             self.loop.stop(self.latched.fault)
         try:
@@ -137,8 +137,10 @@ class Node:
     def latch(self, fault: int, detail: str) -> None:
         """Stop, and keep the first fault until the operator clears it."""
         if not self.latched.fault:
-            self.latched.set(fault, detail)
-            self.stop()
+            try:
+                self.latched.set(fault, detail)
+            finally:
+                self.stop()
             self.loop.note(protocol.EVENT_RUN, codes.NO_LEG, protocol.FAULTED, fault)
 
     def latch_exception(self, error: Exception) -> None:
@@ -170,7 +172,11 @@ class Node:
             ):
                 return 0
             if not live.block_waiting:
-                if waiting & BLOCK:
+                # Blocks that never stop waiting must not keep a STOP from being read.
+                if waiting & BLOCK and not (
+                    self._link_is_owed and (waiting & LINK_BYTES or self._receiving)
+                ):
+                    self._link_is_owed = True
                     live.take(now_us)
                     return 0
             elif loop.can_be_left(now_us):
@@ -195,6 +201,7 @@ class Node:
 
     def _receive(self) -> None:
         length = self.link.receive()
+        self._link_is_owed = False
         self._receiving = length != 0
         if length > 0:
             self._request_bytes = length

@@ -5,4 +5,4 @@ from bdbci_core.compat import const
 LINK_BYTES = const(1)
 BLOCK = const(2)
 EXO_PACKET = const(4)
-EMERGENCY_STOP = const(8)  # for as long as the button is down or its wire is cut
+EMERGENCY_STOP = const(8)  # the button is down or its wire cut, or was since the last call

@@ -81,8 +81,9 @@ class Bench:
         self.amplifier.source = Playback(lambda _: recording)
 
     def set_emergency_stop(self, pressed: bool) -> None:
-        self._stop_pressed = self._stop_unseen = pressed
+        self._stop_pressed = pressed
         if pressed:
+            self._stop_unseen = True
             self.tissue.hardware.stop()
 
     def serve(self, call: int, argument: int, data: bytes) -> tuple[int, bytes]:
@@ -129,8 +130,8 @@ class Bench:
         return news
 
     def _waiting(self, _argument: int, _data: bytes) -> int:
-        self._stop_unseen = False
-        return self._news() | (waiting.EMERGENCY_STOP if self._stop_pressed else 0)
+        stopped, self._stop_unseen = self._stop_pressed or self._stop_unseen, False
+        return self._news() | (waiting.EMERGENCY_STOP if stopped else 0)
 
     def _watchdog(self, timeout_us: int, _: bytes) -> None:
         self.watchdog_us = self.now_us + timeout_us if timeout_us else None
