@@ -1,5 +1,6 @@
 """Which of the stimulator's outputs each named contact is wired to."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
@@ -12,9 +13,10 @@ Pair = tuple[str, str]
 
 
 def contact_key(name: str) -> str:
-    """What names are compared by, so that "r52 " cannot slip past a block on "R52"."""
+    """What names are compared by, so that "r-052 " cannot slip past a block on "R52"."""
     plain = unicodedata.normalize("NFKC", name).casefold()
-    return "".join(letter for letter in plain if unicodedata.category(letter)[0] not in "CZ")
+    visible = "".join(letter for letter in plain if unicodedata.category(letter)[0] not in "CZ")
+    return re.sub(r"(?:^|(?<=[^\W\d]))[-_.0]+(?=\d)", "", visible).rstrip(".")
 
 
 def read_pair(where: str, value: Any) -> Pair:
