@@ -16,6 +16,7 @@ demo: install
 install: .venv/.installed
 
 test: lint arm-tools
+	@tools/install-debian-packages chromium chromium-driver
 	$(BIN)/pytest -q $(GATE_TESTS) $(GATE:%=--cov=%) --cov-branch --cov-fail-under=100
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
 
