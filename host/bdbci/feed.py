@@ -66,6 +66,7 @@ class Feed:
         high_pass = _HighPass(self.recording.rate_hz, channels)
         resampler = _Resampler(self._ratio, channels)
         chunk_blocks = max(1, int(_CHUNK_SAMPLES / channels / self._samples_a_block))
+        chunk_blocks = 1 if self.recording.live else chunk_blocks
         self.spoilt_by_channel[:] = 0
         for first_block in range(0, self.n_blocks, chunk_blocks):
             blocks = min(chunk_blocks, self.n_blocks - first_block)

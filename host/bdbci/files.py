@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bdbci.errors import BdbciError
+from bdbci.runs.schema import is_log
 
 PathLike = str | os.PathLike[str]
 
@@ -20,6 +21,8 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise BdbciError(f"cannot write {target}: there is no folder {target.parent}. Create it.")
     if target.exists() and any(Path(each).exists() and target.samefile(each) for each in inputs):
         raise BdbciError(f"will not overwrite {target}: it is also an input. Choose another name.")
+    if os.access(target, os.R_OK) and is_log(target):
+        raise BdbciError(f"{target} is a run's log, and is never overwritten. Choose another name.")
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from bdbci.errors import BdbciError
 from bdbci.feed import Feed
 from bdbci.frontend import Frontend
-from bdbci.lsl.feed import LiveFeed
 from bdbci.recordings import Recording
 from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.loadout import Loadout
@@ -29,7 +28,7 @@ class Playback:
         wiring = _wire(recording, loadout)
         frontend = Frontend(tuple(wiring.values()), tuple(wiring), rate_mhz / 1000, block_frames)
         try:
-            feed = (LiveFeed if recording.live else Feed)(recording, frontend)
+            feed = Feed(recording, frontend)
         except BdbciError:
             return False
         self._blocks = _repeat(feed)

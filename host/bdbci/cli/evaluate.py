@@ -3,8 +3,8 @@ import argparse
 from bdbci.cli import reading, values
 from bdbci.cli.outcome import Outcome
 from bdbci.evaluation import DEFAULT_MAX_LAG_S, ENGINES, evaluate
+from bdbci.files import check_writable
 from bdbci.model import load_model
-from bdbci.runs.paths import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     inputs = [args.recording, args.model, *(args.events or ())]
     if args.trace:
-        check_output(args.trace, inputs)
+        check_writable(args.trace, inputs)
     if args.report:
         from bdbci.reports import decoder  # Matplotlib is slow to load.
 

@@ -8,8 +8,8 @@ from bdbci.cli.reading import add_reading_arguments, add_span_arguments, open_fr
 from bdbci.device import connect
 from bdbci.device.replay import replay
 from bdbci.errors import BdbciError
+from bdbci.files import check_writable
 from bdbci.lsl.inlet import open_stream
-from bdbci.runs.paths import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     if args.trace:
-        check_output(args.trace, [args.recording])
+        check_writable(args.trace, [args.recording])
     if args.lsl and (args.start or not args.stop):
         raise BdbciError("a stream has no start or end. Give --stop, and leave out --start.")
     if args.lsl:

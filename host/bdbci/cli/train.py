@@ -4,8 +4,8 @@ from typing import Any
 from bdbci.cli import reading, values
 from bdbci.cli.outcome import Outcome
 from bdbci.decoders import DECODERS
+from bdbci.files import check_writable
 from bdbci.model import Model
-from bdbci.runs.paths import check_output
 from bdbci.training import PRESETS, train
 
 
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Outcome:
     inputs = [*args.recordings, *(args.events or ())]
-    check_output(args.output, inputs)
+    check_writable(args.output, inputs)
     if args.report:
         from bdbci.reports import decoder  # Matplotlib is slow to load.
 

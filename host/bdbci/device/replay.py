@@ -9,7 +9,6 @@ from bdbci.errors import BdbciError
 from bdbci.evaluation import check_signal
 from bdbci.feed import Feed
 from bdbci.frontend import Frontend
-from bdbci.lsl.feed import LiveFeed
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
 from bdbci.trace import Trace
@@ -32,9 +31,7 @@ def replay(
         image = Image(data)
     except ImageError as error:
         raise BdbciError(f"cannot use the device's model: {error}. Flash it again.") from error
-    feed = (LiveFeed if recording.live else Feed)(
-        recording, Frontend.from_image(data), start_s, stop_s
-    )
+    feed = Feed(recording, Frontend.from_image(data), start_s, stop_s)
     stream = client.start_replay(image)
     outputs = bytearray()
     with progress_bar("replaying", feed.n_blocks) as bar:

@@ -7,8 +7,7 @@ from bdbci.errors import BdbciError
 from bdbci.exports.bids import write_bids
 from bdbci.exports.edf import write_edf
 from bdbci.exports.tables import write_csv
-from bdbci.files import PathLike, replacing
-from bdbci.runs.paths import check_output
+from bdbci.files import PathLike, check_writable, replacing
 from bdbci.runs.reader import read_log
 from bdbci.runs.summary import cautions
 
@@ -43,7 +42,7 @@ def export(
         return Exported(file_format, files, warnings)
     if subject or mains_hz:
         raise BdbciError(f"--subject and --mains are for BIDS, not {file_format}. Leave them out.")
-    check_output(target, [path])
+    check_writable(target, [path])
     if file_format == "csv":
         return Exported(file_format, write_csv(log, target), warnings)
     with replacing(target) as scratch:

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bdbci.exports.annotations import Annotation, annotations
-from bdbci.files import replacing
+from bdbci.files import check_writable, replacing
 from bdbci.recordings.timeline import chunks
-from bdbci.runs.paths import check_output
 from bdbci.runs.reader import Log
 from bdbci.text.writing import csv_cell, write_table
 
@@ -20,7 +19,7 @@ def write_csv(log: Log, path: Path) -> list[Path]:
     writers |= {"events": _write_events}
     paths = [path, *(path.with_stem(f"{path.stem}-{name}") for name in list(writers)[1:])]
     for each in paths:
-        check_output(each, [log.path])
+        check_writable(each, [log.path])
     for write, each in zip(writers.values(), paths, strict=True):
         write(log, each)
     return paths

@@ -9,13 +9,12 @@ from bdbci.device.run_picture import draw_run
 from bdbci.device.run_record import RunRecord, Span
 from bdbci.errors import BdbciError
 from bdbci.evaluation import Evaluation
-from bdbci.files import PathLike
+from bdbci.files import PathLike, check_writable
 from bdbci.model import Model
 from bdbci.pages import Page
 from bdbci.recordings import IDLE, MOVE, Recording
 from bdbci.reports.comparison import MEASURES
 from bdbci.reports.run_page import DEFINITIONS, WINDOW_S
-from bdbci.runs.paths import check_output
 from bdbci.runs.summary import control
 
 _MOST_TIMELINES = 4
@@ -23,7 +22,7 @@ _STRONGEST = 8
 
 
 def check_path(path: PathLike, inputs: Sequence[PathLike], other_output: PathLike | None) -> None:
-    check_output(path, inputs)
+    check_writable(path, inputs)
     if other_output and Path(path).resolve() == Path(other_output).resolve():
         raise BdbciError(f"{path} is named for two outputs. Give --report another name.")
 

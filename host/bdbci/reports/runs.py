@@ -7,11 +7,10 @@ from statistics import mean
 from typing import Any
 
 from bdbci.errors import BdbciError
-from bdbci.files import PathLike
+from bdbci.files import PathLike, check_writable
 from bdbci.pages import Page
 from bdbci.reports import comparison
 from bdbci.reports.run_page import describe, draw_timeline
-from bdbci.runs.paths import check_output
 from bdbci.runs.reader import Log, read_log
 from bdbci.runs.summary import headline, summarise, warnings
 
@@ -21,7 +20,7 @@ _MOST_TIMELINES = 12
 def report(paths: Sequence[PathLike], output: PathLike | None = None) -> dict[str, Any]:
     """With no `output`, the page goes beside the first log, if that folder can be written."""
     if output is not None:
-        check_output(output, paths)
+        check_writable(output, paths)
     logs = [read_log(path) for path in paths]
     _refuse_repeats(logs)
     runs = [summarise(log) for log in logs]
@@ -38,7 +37,7 @@ def report(paths: Sequence[PathLike], output: PathLike | None = None) -> dict[st
     if output is None and not os.access(target.parent, os.W_OK):
         result["warnings"].append(f"no page was written: {target.parent} is read-only. Give -o")
         return result | {"report": None}
-    check_output(target, paths)
+    check_writable(target, paths)
     page.write(target)
     return result | {"report": str(target)}
 

@@ -18,7 +18,6 @@ from bdbci.errors import BdbciError
 from bdbci.evaluation import evaluate
 from bdbci.feed import Feed
 from bdbci.lsl import inlet
-from bdbci.lsl.feed import LiveFeed
 from bdbci.lsl.library import load_pylsl
 from bdbci.lsl.outlets import Outlets
 from bdbci.runs.controller import Run
@@ -167,7 +166,7 @@ def test_a_stream_feeds_the_emulator_and_a_replay(lsl, cli, spawn, walk_model, t
 def test_a_block_at_a_time_gives_the_same_signal(walk_model):
     faster = replace(simulated_recording(6), rate_hz=512)
     whole, live = (
-        np.vstack([blocks for blocks, _ in kind(faster, walk_model.frontend).microvolts()])
-        for kind in (Feed, LiveFeed)
+        np.vstack([blocks for blocks, _ in Feed(each, walk_model.frontend).microvolts()])
+        for each in (faster, replace(faster, live=True))
     )
     np.testing.assert_allclose(live, whole, atol=1e-9)
