@@ -71,7 +71,10 @@ class RunRecord:
             return [Span(max(a, start_s), min(b, stop_s), leg) for a, b, leg in inside]
 
         first, end = np.searchsorted(self.trace.time_s, (start_s, stop_s), "right")
-        trace = Trace(*(series[max(first - 1, 0) : end] for series in vars(self.trace).values()))
+        part, whole = slice(max(first - 1, 0), end), self.trace
+        trace = Trace(
+            whole.time_s[part], whole.value[part], whole.state[part], whole.has_signal[part]
+        )
         fell_back = self.fell_back if self.fell_back and start_s <= self.fell_back[0] else None
         return replace(
             self,

@@ -117,7 +117,7 @@ class Run:
         if self._stopping and not self.confirmed:
             alarms.append("The device has not confirmed STOP. Press its emergency stop.")
         if self._tether.restarted:
-            alarms.append("The device restarted, or was given another run. Check its power.")
+            alarms.append("The device restarted, or another is on its port. Check which is on.")
         elif not self.link_up:
             alarms.append("The link is down, and the device goes on alone. Check the cable.")
         if status.fault:
