@@ -48,7 +48,7 @@ class Telemetry:
         """Telemetry of a kind that this version does not know is passed over."""
         if packet[0] == protocol.DECISION.code:
             number, ticks_us, status, value, state, _ = unpack(protocol.DECISION, packet).fields
-            has_signal, share = status == kernel_ids.DECIDED, value / kernel_ids.VALUE_ONE
+            has_signal, share = status != kernel_ids.NO_SIGNAL, value / kernel_ids.VALUE_ONE
             decided = events.Decided(self.time_s(ticks_us), share, bool(state), has_signal)
             yield from self._in_turn("decisions", number, decided.time_s, decided)
         elif packet[0] == protocol.EVENT.code:

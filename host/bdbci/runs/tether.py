@@ -136,8 +136,11 @@ class Tether:
     def _same_run(self, earlier: Status, status: Status, time_s: float) -> bool:
         if ticks_diff(status.events, earlier.events) < 0 or status.blocks < earlier.blocks:
             return False
+        if self.up or status.state not in RUNNING:
+            return True
+        # While the link was down, another host may have started a run of its own.
         sampled_s = status.blocks * self._acquisition.block_frames / self._acquisition.rate_hz
-        return status.state not in RUNNING or abs(sampled_s - time_s) < 2 + time_s / 1000
+        return abs(sampled_s - time_s) < 2 + time_s / 1000
 
     def _go_down(self, broken: bool) -> None:
         self._broken |= broken

@@ -249,3 +249,19 @@ def test_a_run_ends_on_time_whatever_the_rounding(plug, path, duration_s):
             run.poll()
         assert run.ended == "finished"
     assert run.time_s == pytest.approx(duration_s, abs=0.11)
+
+
+def test_another_hosts_run_is_not_taken_for_this_one(plug, path):
+    rig = plug(bench=Bench())
+    with Run(rig.session, Jobs(signal=True), path) as run:
+        rig.until(run, 3)
+        rig.cable.plugged = False
+        rig.until(run, 4)
+        other = Client(rig.device)
+        other.stop()
+        other.start(Jobs(signal=True).bits())
+        rig.until(run, 10)
+        rig.cable.plugged = True
+        rig.until(run, 12)
+        assert run.ended == "restarted"
+    assert len(read_log(path).blocks) == 30
