@@ -62,6 +62,9 @@ class Board(Protocol):
     def amplifier_stop(self) -> None:
         """Stop sampling, if it is going on."""
 
+    def amplifier_impedance_ohm(self, number: int) -> int:
+        """Measure one input with the amplifier's own test current, while stopped; -1 if unable."""
+
     def storage_read(self, page: int, buffer: bytearray) -> None:
         """Read a 256-byte page of NOR flash."""
 

@@ -5,6 +5,7 @@ import struct
 from bdbci_core import protocol
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.runner import Runner, decoder_for
 from bdbci_core.stim_codes import FAULT_EMERGENCY_STOP
 from bdbci_core.ticks import TICKS_MAX
@@ -50,6 +51,7 @@ class Commands:
             (protocol.CLEAR_FAULT, _ANY, self._clear_fault),
             (protocol.READ_LOADOUT, _ANY, self._read_loadout),
             (protocol.TOTALS, _ANY, self._totals),
+            (protocol.INPUT_IMPEDANCE, _IDLE, self._input_impedance),
             (protocol.UPLOAD_BEGIN, _IDLE | _LOADING, self._upload_begin),
             (protocol.UPLOAD_DATA, _LOADING, self._upload_data),
             (protocol.TEST_LOADOUT, _LOADING, self._test_loadout),
@@ -129,6 +131,11 @@ class Commands:
         totals = stimulator.totals[leg]
         values = (totals.trains.value(), totals.pulses.value(), totals.charge_nc.value())
         return values + (stimulator.access_ohm[leg],), b""
+
+    def _input_impedance(self, number: int) -> "Reply":
+        if number >= AMPLIFIER_INPUTS:
+            raise RefusalError(protocol.BAD_REQUEST, f"there is no input {number}")
+        return (self._node.board.amplifier_impedance_ohm(number),), b""
 
     def _clear_fault(self) -> None:
         node = self._node

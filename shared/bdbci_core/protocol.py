@@ -51,6 +51,7 @@ STATUS = Request(
 STOP = Request(0x03)
 CLEAR_FAULT = Request(0x04)
 TOTALS = Request(0x05, "leg:B", reply="trains:Q pulses:Q charge_nc:Q access_ohm:i")
+INPUT_IMPEDANCE = Request(0x06, "input:B", reply="ohm:i")
 
 UPLOAD_BEGIN = Request(0x10, "length:I")
 UPLOAD_DATA = Request(0x11, "offset:I")  # Data: the next bytes.

@@ -64,6 +64,9 @@ class VirtualBoard:
     def amplifier_stop(self) -> None:
         self._call(calls.AMPLIFIER_STOP, 0, _NOTHING, 0)
 
+    def amplifier_impedance_ohm(self, number: int) -> int:
+        return self._call(calls.AMPLIFIER_IMPEDANCE, number, _NOTHING, 0)
+
     def storage_read(self, page: int, buffer: bytearray) -> None:
         self._call(calls.STORAGE_READ, page, buffer, 0)
 

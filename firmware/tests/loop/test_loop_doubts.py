@@ -8,6 +8,7 @@ import pytest
 
 from bdbci.bench.trial import CONDITIONS
 from bdbci.device.session import Jobs
+from bdbci.errors import BdbciError
 from bdbci_boards.virtual import calls
 
 WALK = replace(CONDITIONS["both"], duplex=True)
@@ -87,3 +88,13 @@ def test_loud_noise_or_a_lost_reference_starts_no_walk(
     rig.device.run_for(12)
     assert rig.session.status().state == "armed"
     assert not rig.steps
+
+
+def test_input_impedance_is_measured_only_while_idle(watch):
+    rig = watch()
+    rig.bench.amplifier.impedances_ohm[:3] = [900, 5_000_000, -1]
+    assert rig.session.client.input_impedances_ohm()[:3] == [900, 5_000_000, None]
+    rig.session.start(Jobs())
+    with pytest.raises(BdbciError):
+        rig.session.client.input_impedances_ohm()
+    assert rig.session.status().state == "live"

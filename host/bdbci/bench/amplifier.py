@@ -11,6 +11,7 @@ from bdbci_core.image import AMPLIFIER_INPUTS
 Source = Callable[[int, float], NDArray[np.int16]]
 
 _SLOWEST_MHZ, _FASTEST_MHZ = 100_000, 2_000_000
+_TYPICAL_OHM = 1200
 
 
 def white_noise(seed: int = 0, sd_counts: float = 200.0) -> Source:
@@ -25,6 +26,13 @@ class Amplifier:
         self._now_us = now_us
         self._started_us: int | None = None
         self._rate_mhz = self._block_frames = self._blocks_read = 0
+        # Assumed values, of the size that clinical contacts have.
+        spread = np.random.default_rng(0).lognormal(0, 0.25, AMPLIFIER_INPUTS)
+        self.impedances_ohm = (_TYPICAL_OHM * spread).astype(int).tolist()
+
+    def measure_ohm(self, number: int) -> int:
+        assert self._started_us is None, "a test current would have spoilt the signal"
+        return int(self.impedances_ohm[number])
 
     def start(self, rate_mhz: int, block_frames: int) -> bool:
         if not _SLOWEST_MHZ <= rate_mhz <= _FASTEST_MHZ:

@@ -65,6 +65,7 @@ class Bench:
             calls.AMPLIFIER_READ: lambda *_: self.amplifier.read(),
             calls.AMPLIFIER_BLOCK_US: lambda *_: _ticks(self.amplifier.last_block_us()),
             calls.AMPLIFIER_STOP: lambda *_: self.amplifier.stop(),
+            calls.AMPLIFIER_IMPEDANCE: lambda number, _: self.amplifier.measure_ohm(number),
             calls.STORAGE_READ: lambda page, _: (0, self.storage.read(page)),
             calls.STORAGE_WRITE: lambda page, data: self._flash().write(page, data),
             calls.STORAGE_ERASE: lambda sector, _: self._flash().erase(sector),

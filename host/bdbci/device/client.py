@@ -14,7 +14,7 @@ from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
 from bdbci.stimulation.plan import LEG_NAMES
 from bdbci_core import protocol
-from bdbci_core.image import Image
+from bdbci_core.image import AMPLIFIER_INPUTS, Image
 from bdbci_core.kernel_ids import RESUME
 from bdbci_core.runner import vector_checksum
 
@@ -105,6 +105,11 @@ class Client:
             trains, pulses, charge_nc, ohm = self.link.ask(protocol.TOTALS, leg).fields
             found[name] = Totals(trains, pulses, charge_nc, None if ohm < 0 else ohm)
         return found
+
+    def input_impedances_ohm(self) -> list[int | None]:
+        """Each recording input's, measured now; None if the board cannot. It must be idle."""
+        replies = (self.link.ask(protocol.INPUT_IMPEDANCE, i) for i in range(AMPLIFIER_INPUTS))
+        return [None if reply.fields[0] < 0 else reply.fields[0] for reply in replies]
 
     def stop(self) -> None:
         """The device answers only after it has closed the gate and withdrawn any step."""
