@@ -185,7 +185,9 @@ def test_the_whole_day(open_console, page):
     page.find("#note-form input").send_keys(" note", Keys.ESCAPE)
     page.reads("#stop-status", "The device confirmed STOP")
     page.reads("#run-title", "ENDED (stopped)")
+    page.reads("#notice", "The run is stopped")  # It takes room, so nothing moves after it.
     page.submit("#report-form")
+    assert "Wrote" in page.reads("#notice", "report").text
     page.find("#reports a")
     page.shoot("8-stopped")
     assert page.all("img, b") == []
