@@ -19,10 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     with at_terminal(args.port, args.channel_names) as operator:
         channels, ohms = check_signal(operator), impedances_ohm(operator.session)
-    rows = [asdict(each) | {"pair_ohm": ohms.get(each.name)} for each in channels]
-    lines = ["input  channel    RMS uV  mains uV  pair Ohm  quality"] + [
+        input_ohms = operator.session.client.input_impedances_ohm()
+    rows = [
+        asdict(each) | {"impedance_ohm": input_ohms[each.input], "pair_ohm": ohms.get(each.name)}
+        for each in channels
+    ]
+    lines = ["input  channel    RMS uV  mains uV       Ohm  pair Ohm  quality"] + [
         f"{each.input:5}  {each.name:8}{each.rms_uv:9.1f}{each.mains_uv:10.1f}"
-        f"{ohms.get(each.name) or '-':>10}  {each.verdict}"
+        f"{input_ohms[each.input] or '-':>10}{ohms.get(each.name) or '-':>10}  {each.verdict}"
         for each in channels
     ]
     lines += ["The device is simulated."] * operator.simulated

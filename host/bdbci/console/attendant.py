@@ -65,6 +65,7 @@ class Attendant(Operator):
         self._answer: str | None = None
         self._haltable = self._stop_pending = False
         self._blocks_drawn = 0
+        self.input_ohms: list[int | None] = []  # as of the last start of watching
         self._signal: tuple[float, dict[str, Any] | None] = (0.0, None)
         try:
             super().__init__(_WatchedSession(Client(transport), impedance_log, self._watch))
@@ -167,6 +168,7 @@ class Attendant(Operator):
     def watch_signal(self) -> None:
         self.rest_simulated_subject()
         self.session.events()
+        self.input_ohms = self.session.client.input_impedances_ohm()
         self.window = SignalWindow(self.session.start(procedures.SIGNAL_ONLY))
 
     def idle(self) -> None:
@@ -229,6 +231,7 @@ class Attendant(Operator):
             "legs": session.setup.legs(),
             "duplex_calibrated": bool(session.setup.cleaner),
             "impedances_ohm": self.impedances_ohm,
+            "input_ohms": self.input_ohms,
             "channel_names": self.channel_names,
             "watching": self.window is not None,
             "signal": self._signal_view(),

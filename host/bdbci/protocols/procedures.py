@@ -54,7 +54,7 @@ def check_signal(operator: Operator) -> list[ChannelQuality]:
 
 
 def impedances_ohm(session: Session) -> dict[str, int | None]:
-    """By contact. The device measures only the stimulating pairs, each as a whole."""
+    """Of the stimulating pairs, by contact; each pair is measured as a whole."""
     totals = session.totals()
     legs = session.setup.legs().items()
     return {name: totals[leg].access_ohm for leg, each in legs for name in each["contacts"]}

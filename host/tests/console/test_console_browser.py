@@ -79,6 +79,7 @@ def connect(page):
     page.shoot("1-offer")
     page.click("#arm")
     assert page.reads(".channel", " Ω").text.startswith("R13")
+    page.reads(".channel", " kΩ")
     page.shoot("1-connect")
     page.click("#connected summary")
     page.submit("#names-form", names=f"{MARKUP}, L2")

@@ -37,6 +37,7 @@ def test_signal_record_and_thresholds(on_device, paper_model):
     assert on_device("impedance --measure").code == 0
     channels = on_device("signal --channel-names R13,b").json["channels"]
     assert [each["verdict"] for each in channels] == ["good"] * 32
+    assert all(500 < each["impedance_ohm"] < 3000 for each in channels)
     assert channels[0]["pair_ohm"] > 100
     assert channels[1]["pair_ohm"] is None
 

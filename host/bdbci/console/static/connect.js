@@ -55,7 +55,7 @@ function tile(name) {
   return make("div", { className: "channel" }, heading, make("canvas"));
 }
 
-function drawChannels({ signal, watching, impedances_ohm }) {
+function drawChannels({ signal, watching, impedances_ohm, input_ohms }) {
   const sizesUv = signal.channels.map((each) => each.rms_uv).sort((a, b) => a - b);
   const rangeUv = RANGES_UV.find((uv) => uv > 3 * sizesUv[sizesUv.length >> 1]) ?? RANGES_UV.at(-1);
   const stale = !watching || signal.age_s > STALE_S;
@@ -71,8 +71,9 @@ function drawChannels({ signal, watching, impedances_ohm }) {
   signal.channels.forEach(({ name, rms_uv, verdict }, i) => {
     const element = byId("channels").children[i];
     const [, figures, judged] = element.firstChild.children;
-    const ohm = impedances_ohm[name];
-    figures.textContent = `${Number.isFinite(ohm) ? `pair ${ohm} Ω, ` : ""}${rms_uv.toFixed(0)} µV`;
+    const own = Number.isFinite(input_ohms[i]) ? `${(input_ohms[i] / 1000).toFixed(1)} kΩ, ` : "";
+    const pair = Number.isFinite(impedances_ohm[name]) ? `pair ${impedances_ohm[name]} Ω, ` : "";
+    figures.textContent = `${pair || own}${rms_uv.toFixed(0)} µV`;
     Object.assign(judged, { textContent: verdict, className: verdict === "good" ? "good" : "bad" });
     element.classList.toggle("poor", verdict !== "good");
     drawSignal(element.lastChild, signal.traces_uv[i], rangeUv);
