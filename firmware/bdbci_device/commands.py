@@ -160,7 +160,7 @@ class Commands:
         self._upload().add(offset, self._data)
 
     def _test_loadout(self, seed: int) -> "Reply":
-        return (self._upload().test(seed),), b""
+        return (self._upload().test(seed, self._node.space()),), b""
 
     def _activate(self, checksum: int) -> None:
         node = self._node
@@ -171,7 +171,7 @@ class Commands:
 
     def _start_kernel(self, kernel: int) -> None:
         try:
-            runner = Runner(kernel, self._upload().contents())
+            runner = Runner(kernel, self._upload().contents(), None, self._node.space())
         except ValueError as error:
             raise RefusalError(protocol.BAD_REQUEST, str(error))
         self._node.upload = None
@@ -180,7 +180,9 @@ class Commands:
     def _start(self, jobs: int) -> "Reply":
         node = self._node
         self._check_jobs(jobs)
-        live = node.live = Live(node.board, node.link, node.loop, node.loadout(), jobs)
+        live = node.live = Live(
+            node.board, node.link, node.loop, node.loadout(), jobs, node.space()
+        )
         try:
             node.loop.start(jobs)
         except Exception:
@@ -226,7 +228,7 @@ class Commands:
             raise RefusalError(protocol.STIMULATOR + refusal, "")
 
     def _start_replay(self) -> None:
-        self._replay(decoder_for(self._model()))
+        self._replay(decoder_for(self._model(), None, self._node.space()))
 
     def _replay(self, runner: Runner) -> None:
         self._node.replay = Replay(self._node.link, runner)

@@ -6,7 +6,7 @@ from array import array
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import AMPLIFIER_INPUTS
-from bdbci_core.runner import DECISION_BYTES, Runner, decoder_for
+from bdbci_core.runner import DECISION_BYTES, Runner, Space, decoder_for
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.errors import RefusalError
 from bdbci_kernels import copy, gather
@@ -37,7 +37,13 @@ class Live:
     """
 
     def __init__(
-        self, board: "Board", link: "Link", loop: "Loop", loadout: "Loadout", jobs: int
+        self,
+        board: "Board",
+        link: "Link",
+        loop: "Loop",
+        loadout: "Loadout",
+        jobs: int,
+        space: Space,
     ) -> None:
         self._board = board
         self._link = link
@@ -51,7 +57,7 @@ class Live:
         self._cleaner: Runner | None = None
         if jobs & protocol.DECODE:
             assert model is not None
-            self._prepare(model, loadout.cleaner, jobs)
+            self._prepare(model, loadout.cleaner, jobs, space)
         self._decision = array("i", [0] * kernel_ids.DECISION_WORDS)
         self._trains = array("i", [0] * (4 * kernel_ids.CLEAN_TRAINS))
         self._patience_us = _SILENT_AFTER_BLOCKS * frames * 10**9 // self.rate_mhz
@@ -127,7 +133,7 @@ class Live:
         self.tally.decisions = (self.tally.decisions + 1) & TICKS_MAX
         return self._loop.decided(state == 1)
 
-    def _prepare(self, model: "Image", cleaner: memoryview, jobs: int) -> None:
+    def _prepare(self, model: "Image", cleaner: memoryview, jobs: int, space: Space) -> None:
         if model.nv_per_count != self._board.amplifier_nv_per_count:
             raise RefusalError(
                 protocol.WRONG_AMPLIFIER,
@@ -138,8 +144,9 @@ class Live:
         self._block_bytes = 2 * model.block_frames * model.channels
         self._middle, self._last = self._block_bytes // 4 * 2, self._block_bytes - 2
         if jobs & protocol.DUPLEX and jobs & protocol.STIMULATE:
-            self._cleaner = Runner(kernel_ids.CLEAN, cleaner, self._room)
-        self._decoder = decoder_for(model, self._cleaner.output if self._cleaner else self._room)
+            self._cleaner = Runner(kernel_ids.CLEAN, cleaner, self._room, space)
+        signal = self._cleaner.output if self._cleaner else self._room
+        self._decoder = decoder_for(model, signal, space)
 
     def _interrupt(self) -> None:
         self._flags = kernel_ids.RESUME

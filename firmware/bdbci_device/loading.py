@@ -3,7 +3,7 @@
 from bdbci_core import protocol
 from bdbci_core.image import ImageError
 from bdbci_core.loadout import MAX_LOADOUT_BYTES, Loadout
-from bdbci_core.runner import vector_checksum
+from bdbci_core.runner import Space, vector_checksum
 from bdbci_device.errors import RefusalError
 
 
@@ -30,14 +30,14 @@ class Upload:
             raise RefusalError(protocol.BAD_REQUEST, "the upload is not complete")
         return self._data
 
-    def test(self, seed: int) -> int:
+    def test(self, seed: int, space: Space) -> int:
         """Check the upload as a loadout, and give its model's checksum of the test vector."""
         self._tested = None
         if seed == 0:
             raise RefusalError(protocol.BAD_REQUEST, "the seed is 0")
         try:
             loadout = Loadout(self.contents())
-            self._checksum = vector_checksum(loadout.model, seed) if loadout.model else 0
+            self._checksum = vector_checksum(loadout.model, seed, space) if loadout.model else 0
         except ImageError as error:
             raise RefusalError(protocol.BAD_LOADOUT, str(error))
         self._tested = loadout

@@ -8,6 +8,7 @@ from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import ImageError
 from bdbci_core.loadout import Loadout, pack_loadout
+from bdbci_core.runner import Space
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device import heap
 from bdbci_device.commands import Commands
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from bdbci_device.replay import Replay
 
 WATCHDOG_US = const(500_000)
+_STATES_BYTES = const(34 * 1024)  # enough for the largest default model and its cleaner
 _TEND_US = const(150_000)
 
 
@@ -36,6 +38,7 @@ class Node:
     def __init__(self, board: "Board") -> None:
         self.board = board
         self.loop = Loop(board, Stimulator(board.stim))  # first, since it silences the outputs
+        self._states = bytearray(_STATES_BYTES)
         self.link = Link(board)
         self.store = Store(board)
         self.latched = Latch(board)
@@ -103,6 +106,10 @@ class Node:
                 raise FaultError(protocol.FAULT_STORAGE, error.args[-1])
         assert self._loadout is not None
         return self._loadout
+
+    def space(self) -> Space:
+        """For the kernels of a test, a replay or a run that is about to begin."""
+        return Space(self._states)
 
     def make_room(self) -> None:
         """For an upload, which then needs no memory beside the loadout that it will replace."""

@@ -13,18 +13,42 @@ DECISION_BYTES = const(16)
 _TEST_VECTOR = ((4, 7), (1, 0))
 
 
+class Space:
+    """Hands out kernels' states from one buffer, whose earlier users must be done with it.
+
+    A heap that has seen a few uploads may have no gap left that is large enough for a state.
+    """
+
+    def __init__(self, buffer: bytearray) -> None:
+        self._rest = memoryview(buffer)
+
+    def take(self, size: int) -> "bytearray | memoryview":
+        """Zeroed; from the heap if too little is left."""
+        if size > len(self._rest):
+            return bytearray(size)
+        taken, self._rest = self._rest[:size], self._rest[size:]
+        zeros = bytes(256)
+        for at in range(0, size, 256):
+            bdbci_kernels.copy(taken, at, zeros, 0, min(256, size - at))
+        return taken
+
+
 class Runner:
     """A kernel at rest. Fill `block`, call `step`, read `output`. May raise ValueError."""
 
     def __init__(
-        self, kernel: int, params: "bytearray | memoryview", room: "bytearray | None" = None
+        self,
+        kernel: int,
+        params: "bytearray | memoryview",
+        room: "bytearray | None" = None,
+        space: "Space | None" = None,
     ) -> None:
         """`block` is the start of `room`, if one is given."""
         state_bytes, input_bytes, self.output_bytes = bdbci_kernels.sizes(kernel, params)
         self._kernel = kernel
         self._params = params
         # Never empty, since CPython does not align an empty bytearray.
-        self._state = bytearray(state_bytes or 4)
+        self._state = space.take(state_bytes or 4) if space else bytearray(state_bytes or 4)
         self.block = memoryview(room or bytearray(input_bytes or 4))[:input_bytes]
         self.output = bytearray(self.output_bytes)
 
@@ -56,13 +80,15 @@ def check_cleaner(image: Image, params: memoryview) -> None:
         raise ImageError("the cleaner was fitted for another model's blocks")
 
 
-def decoder_for(image: Image, room: "bytearray | None" = None) -> Runner:
-    return Runner(check_decoder(image).kernel, image.params, room)
+def decoder_for(
+    image: Image, room: "bytearray | None" = None, space: "Space | None" = None
+) -> Runner:
+    return Runner(check_decoder(image).kernel, image.params, room, space)
 
 
-def vector_checksum(image: Image, seed: int) -> int:
+def vector_checksum(image: Image, seed: int, space: "Space | None" = None) -> int:
     """The CRC-32 of all that the decoder makes of the noise from a non-zero 32-bit seed."""
-    decoder = decoder_for(image)
+    decoder = decoder_for(image, None, space)
     samples = image.block_frames * image.channels
     noise_state = bytearray(4)
     no_input = decoder.block[:0]
