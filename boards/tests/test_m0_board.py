@@ -82,7 +82,7 @@ def test_one_allocation_in_the_steady_state_is_a_fault():
 
 def test_too_little_memory_is_a_refusal_that_keeps_the_old_model():
     small = untrained_image()
-    with VirtualDevice(partial(M0, heap_bytes=80 * 1024)) as device:
+    with VirtualDevice(partial(M0, heap_bytes=104 * 1024)) as device:
         client = Client(device)
         client.flash(small)
         with pytest.raises(RefusedError, match="too little free memory"):

@@ -173,7 +173,7 @@ def test_random_requests_cause_no_fault_and_change_no_model(device):
     codes = [each.code for each in requests if each not in (protocol.HELLO, protocol.CLEAR_FAULT)]
     chance = random.Random(0)
     states = set()
-    for _ in range(600):
+    for _ in range(2000):
         data = chance.choice([b"", bytes(4), b"\1\0\0\0", b"\x08\0\0\0", chance.randbytes(4)])
         data += chance.randbytes(chance.choice([0, 8, 700]))
         try:
