@@ -128,8 +128,7 @@ def _fallbacks(result: dict[str, Any]) -> list[str]:
 
 
 def _draw(figure: Figure, runs: dict[str, RunRecord], model: Model) -> None:
-    arrays = model.float_model.to_arrays()
-    thresholds = float(arrays["move_above"]), float(arrays["idle_below"])
+    thresholds = model.float_model.thresholds
     for part, (mode, run) in zip(
         figure.subfigures(len(runs), squeeze=False).flat, runs.items(), strict=True
     ):
