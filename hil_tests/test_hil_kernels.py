@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from bdbci.bench.kernel_cases import CASES
+from bdbci.bench.cases import CASES
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bdbci_kernels
-from bdbci.bench.kernel_cases import CASES
+from bdbci.bench.cases import CASES
 from bdbci_core import kernel_ids
 
 SOURCES = Path(bdbci_kernels.__file__).parent / "c"

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import bdbci
-from bdbci.bench.kernel_cases import twin_output
+from bdbci.bench.cases import twin_output
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
 from bdbci.decoders.walk import paper, search
 from bdbci.feed import Feed, to_counts

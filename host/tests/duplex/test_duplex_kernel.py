@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bdbci_kernels
-from bdbci.bench.kernel_cases import clean_case, twin_output
+from bdbci.bench.cases import CASES, twin_output
 from bdbci.duplex import Train, clean
 from bdbci.duplex.calibration import BOTH, PROJECTION, TEMPLATES
 from bdbci.duplex.pwnp import fit_projection
@@ -38,7 +38,7 @@ def params(walk):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_twin_agrees_on_hard_cases(seed):
-    case = clean_case(seed)
+    case = CASES["clean"](seed)
     assert case.run_on_host() == case.expected
 
 

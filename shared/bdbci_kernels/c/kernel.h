@@ -19,13 +19,19 @@
     ROW(1, noise)       \
     ROW(2, bandpower)   \
     ROW(3, walk)        \
-    ROW(4, clean)
+    ROW(4, clean)       \
+    ROW(5, grasp)       \
+    ROW(6, threshold)   \
+    ROW(7, hybrid)      \
+    ROW(8, veto)        \
+    ROW(9, setpoint)    \
+    ROW(10, wavelet)
 
-enum { BD_SPOILT = 1, BD_RESUME = 2 };
+enum { BD_SPOILT = 1, BD_RESUME = 2, BD_SLICED = 4 };
 enum { BD_BAD_PARAMS = -1, BD_BAD_BUFFER = -2 };
 
 /* What a decoder kernel writes for each block; kernel_ids.py explains the words. */
-enum { BD_NO_DECISION, BD_DECIDED, BD_NO_SIGNAL, BD_IMPLAUSIBLE };
+enum { BD_NO_DECISION, BD_DECIDED, BD_NO_SIGNAL, BD_IMPLAUSIBLE, BD_VETOED, BD_UNFINISHED };
 typedef struct {
     int32_t status, value, state, evidence;
 } bd_decision;

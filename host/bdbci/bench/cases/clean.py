@@ -3,18 +3,29 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.bench.cases._case import BLOCKS, Case, hard_signal, random_flags, twin_output
 from bdbci.duplex.design import LegDesign, quantise
 from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci_core import kernel_ids
 from bdbci_core.kernel_ids import CLEAN_TRAINS
-from bdbci_core.twins.clean import MAX_FRAMES, MAX_RANK, MAX_TRACKED, SHAPES, STEPS, TAILS, TAPS
+from bdbci_core.twins.clean import (
+    MAX_FRAMES,
+    MAX_RANK,
+    MAX_TRACKED,
+    SHAPES,
+    STEPS,
+    TAILS,
+    TAPS,
+    Clean,
+)
 
 _HEADER_WORDS = 10
 _PERIODS_US = (1000, 3334, 10_000, 100_000)
 _EXTREMES = (-(2**31), -1, 0, 2, 999, 30_000, 2**31 - 1)
 
 
-def random_params(random: np.random.Generator, frontend: Frontend, periods_us: list[int]) -> bytes:
+def _random_params(random: np.random.Generator, frontend: Frontend, periods_us: list[int]) -> bytes:
     channels = len(frontend.channels)
     limits = 2 ** (random.uniform(22, 31) + random.normal(0, 2, channels))
     header = np.frombuffer(quantise(frontend, [LegDesign()] * 2, limits), "<i4").copy()
@@ -40,7 +51,7 @@ def random_params(random: np.random.Generator, frontend: Frontend, periods_us: l
     return params
 
 
-def random_trains(
+def _random_trains(
     random: np.random.Generator, frontend: Frontend, blocks: int
 ) -> tuple[list[int], NDArray[np.int16]]:
     """Each leg's period, and [block, value]: trains that overlap and end, and some absurd ones."""
@@ -66,3 +77,18 @@ def _bounded(random: np.random.Generator, rows: int, width: int) -> NDArray[np.i
     values = _halves(random, rows, width).astype(np.float64)
     shrink = np.maximum(1, np.abs(values).sum(axis=1, keepdims=True) / 65535)
     return np.asarray((values / shrink).astype("<i2"))
+
+
+def case(seed: int) -> Case:
+    random = np.random.default_rng(seed)
+    channels, frames = random.choice([1, 3, 7, 32]), int(random.choice([2, 7, 25, 50, 64]))
+    frames = min(frames, 500 // int(channels))  # so that a block fits in a device's reply
+    rate_hz = float(random.choice([160, 500, 512.3, 1000]))
+    frontend = Frontend(tuple(map(str, range(channels))), tuple(range(channels)), rate_hz, frames)
+    periods_us, trains = _random_trains(random, frontend, BLOCKS)
+    params = _random_params(random, frontend, periods_us)
+    # Half are quiet, since a block that saturates undoes the tracking.
+    samples = hard_signal(random, frontend, BLOCKS).reshape(BLOCKS, -1) >> seed % 2 * 6
+    blocks, flags = np.hstack([samples, trains])[:, None], random_flags(random)
+    expected = twin_output(Clean, params, blocks, flags, "<i2")
+    return Case(kernel_ids.CLEAN, params, blocks, flags, expected)
