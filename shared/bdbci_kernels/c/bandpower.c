@@ -69,10 +69,19 @@ BD_STAGE void share_frames(const bd_bandpower *p, const int16_t *input, int32_t 
     const int channels = p->share ? p->channels : 0;
     for (const int32_t *end = common + p->frames; common != end; common++) {
         int32_t sum = 0;
-        for (const int16_t *eights = input + (channels & ~7); input != eights; input += 8) {
+        const int16_t *const eights = input + (channels & ~7);
+#if BD_LANES == 8
+        bd_lanes sums = {0};
+        for (; input != eights; input += 8) {
+            sums += BD_LOAD_SAMPLES(input);
+        }
+        sum = BD_SUM_LANES(sums);
+#else
+        for (; input != eights; input += 8) {
             sum += input[0] + input[1] + input[2] + input[3];
             sum += input[4] + input[5] + input[6] + input[7];
         }
+#endif
         for (int rest = channels & 7; rest; rest--) {
             sum += *input++;
         }
@@ -83,16 +92,16 @@ BD_STAGE void share_frames(const bd_bandpower *p, const int16_t *input, int32_t 
 BD_STAGE void reference(const bd_bandpower *p, const int16_t *input, int width,
                         const int32_t *common, bd_lanes *signal) {
     const int32_t scale = p->scale, channels = p->channels;
-    for (const bd_lanes *end = signal + p->frames; signal != end; input += channels) {
+    const bd_lanes *const end = signal + p->frames;
+    if (BD_LANES == 1 || width == BD_LANES) {
+        for (; signal != end; input += channels) {
+            *signal++ = BD_LOAD_SAMPLES(input) * scale - *common++;
+        }
+    }
+    for (; signal != end; input += channels) {
         bd_lanes x = {0};
-        if (BD_LANES == 1 || width == BD_LANES) {
-            for (int lane = 0; lane < BD_LANES; lane++) {
-                BD_LANE(x, lane) = input[lane];
-            }
-        } else {
-            for (int lane = 0; lane < width; lane++) {
-                BD_LANE(x, lane) = input[lane];
-            }
+        for (int lane = 0; lane < width; lane++) {
+            BD_LANE(x, lane) = input[lane];
         }
         *signal++ = x * scale - *common++;
     }
@@ -197,15 +206,13 @@ BD_INLINE void notch(const workspace *work, const bd_notch *filter, filter_state
 #endif
 }
 
-/* `lift` is the part of u's scaling that costs nothing here, as a left shift of the gain. */
-BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_state *state,
-                           const bd_lanes *lift, bd_ulanes *energy) {
-#ifdef __ARM_ARCH_6M__
-    *energy = bd_m0_band(work, band, state->last, *lift);
-#else
+#ifndef __ARM_ARCH_6M__
+/* `shaped` is a constant at each call, so that a plain band does none of a shaped one's work. */
+BD_INLINE void pass_band(const workspace *work, const bd_band *band, filter_state *state,
+                         const bd_lanes *lift, bd_ulanes *energy, const bool shaped) {
     const bd_lanes *signal = work->signal;
     const bd_ulanes none = {0}, gain = (none + (uint32_t)band->first.gain) << (bd_ulanes)*lift;
-    const uint32_t kept = band->shaped ? REMAINDER : 0;
+    const uint32_t kept = shaped ? REMAINDER : 0;
     bd_lanes y1 = state->last[0], y2 = state->last[1], z1 = state->last[2], z2 = state->last[3];
     bd_ulanes total = none, exact = none, y = state->remainders[0], z = state->remainders[1];
     for (const bd_lanes *end = signal + work->frames; signal != end; signal++) {
@@ -229,7 +236,21 @@ BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_st
     state->remainders[1] = z & kept;
     /* `exact` may have wrapped, but its small distance from `total` has not. */
     bd_lanes missed = (bd_lanes)(exact - (total << 2 * SQUARE_SHIFT)) >> 2 * SQUARE_SHIFT;
-    *energy = band->shaped ? total + (bd_ulanes)missed : total;
+    *energy = shaped ? total + (bd_ulanes)missed : total;
+}
+#endif
+
+/* `lift` is the part of u's scaling that costs nothing here, as a left shift of the gain. */
+BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_state *state,
+                           const bd_lanes *lift, bd_ulanes *energy) {
+#ifdef __ARM_ARCH_6M__
+    *energy = bd_m0_band(work, band, state->last, *lift);
+#else
+    if (band->shaped) {
+        pass_band(work, band, state, lift, energy, true);
+    } else {
+        pass_band(work, band, state, lift, energy, false);
+    }
 #endif
 }
 
@@ -261,8 +282,8 @@ BD_INLINE void load(const bd_bandpower *p, const int16_t *input, int first, int 
 }
 
 BD_PER_PROCESSOR
-static void run_block(const bd_bandpower *p, char *states, const int16_t *input, bd_energy *output,
-                      bool resume) {
+static void run_channels(const bd_bandpower *p, char *states, const int16_t *input,
+                         bd_energy *output, bool resume, int first, int end) {
     const int channels = p->channels, frames = p->frames, notches = p->notches;
     const bd_band *const bands = bands_of(p), *const bands_end = bands + p->bands;
     int32_t common[BD_MAX_FRAMES];
@@ -270,7 +291,8 @@ static void run_block(const bd_bandpower *p, char *states, const int16_t *input,
     const workspace work = {signal, common, frames, p->scale, channels * (int)sizeof *input};
     share_frames(p, input, common);
 
-    for (int first = 0; first < channels; first += BD_LANES) {
+    states += (size_t)first / BD_LANES * group_bytes(p);
+    for (; first < end; first += BD_LANES) {
         group_state *state = (group_state *)states;
         const int width = BD_LANES > 1 && channels - first < BD_LANES ? channels - first : BD_LANES;
         bd_lanes bits, lift = {0}, drop = {0};
@@ -304,7 +326,13 @@ static void run_block(const bd_bandpower *p, char *states, const int16_t *input,
     }
 }
 
+void bd_bandpower_part(const bd_bandpower *params, void *state, const int16_t *input,
+                       bd_energy *output, int flags, int first, int end) {
+    run_channels(params, state, input, output, flags & BD_RESUME, first, end);
+}
+
 void bd_bandpower_step(const int32_t *params, void *state, const int16_t *input, void *output,
                        int flags) {
-    run_block((const bd_bandpower *)params, state, input, output, flags & BD_RESUME);
+    const bd_bandpower *p = (const bd_bandpower *)params;
+    bd_bandpower_part(p, state, input, output, flags, 0, p->channels);
 }

@@ -50,4 +50,8 @@ typedef struct {
     uint32_t low, high;
 } bd_energy;
 
+/* The step for the channels from `first`, a multiple of 8, up to `end`, the next one or the last. */
+void bd_bandpower_part(const bd_bandpower *params, void *state, const int16_t *input,
+                       bd_energy *output, int flags, int first, int end);
+
 #endif

@@ -10,6 +10,8 @@
 typedef int32_t bd_lanes __attribute__((vector_size(4 * BD_LANES), aligned(4)));
 typedef uint32_t bd_ulanes __attribute__((vector_size(4 * BD_LANES), aligned(4)));
 #define BD_LANE(lanes, i) ((lanes)[i])
+#define BD_LOAD_SAMPLES(x) ((bd_lanes){x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]})
+#define BD_SUM_LANES(x) ((x[0] + x[4]) + (x[1] + x[5]) + (x[2] + x[6]) + (x[3] + x[7]))
 /* Inlined, so that each processor's version of the caller has its own copy. */
 #define BD_INLINE static inline __attribute__((always_inline))
 #define BD_STAGE BD_INLINE
@@ -18,6 +20,7 @@ typedef uint32_t bd_ulanes __attribute__((vector_size(4 * BD_LANES), aligned(4))
 typedef int32_t bd_lanes;
 typedef uint32_t bd_ulanes;
 #define BD_LANE(lanes, i) (lanes)
+#define BD_LOAD_SAMPLES(x) (*(x))
 #define BD_INLINE static inline
 #ifdef __GNUC__
 /* Not inlined, so that each loop has all eight of a Cortex-M0's working registers. */

@@ -46,6 +46,9 @@ uint32_t bd_log2(uint64_t value) {
         rest = 0;
         whole = 31;
     }
+#ifdef __GNUC__
+#pragma GCC unroll 5
+#endif
     for (uint32_t shift = 16; shift; shift >>= 1) { /* A Cortex-M0 cannot count leading zeros. */
         if (top >> (32 - shift) == 0) {
             top = top << shift | rest >> (32 - shift);

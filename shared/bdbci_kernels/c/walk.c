@@ -15,11 +15,16 @@
  * A block in which a channel never changes counts as BD_SPOILT: a dead or railed input has no
  * beta rhythm, and would otherwise look like the wish to move. So can a lost reference, so each
  * window's logarithms in each band, summed over the channels, must lie within their bounds.
+ *
+ * With BD_SLICED a costly model filters eight channels a call, so that no call keeps the processor
+ * from a swing for long. The decisions are the same.
  */
 #include "bandpower.h"
+#include "lanes.h"
 #include "logistic.h"
 
 enum { MAX_WINDOWS = 8, MAX_SPAN = 64, MAX_WEIGHT = 32767, MAX_BIAS_HIGH = 1 << 28 };
+enum { SLICE_CHANNELS = 8, MOST_UNSLICED_FILTERS = 96 };
 
 typedef struct {
     int32_t age, blocks;
@@ -46,6 +51,7 @@ typedef struct {
     int32_t moved;   /* decisions in a row that were MOVE, up to `shortest_move` */
     int32_t tracked; /* whether `odds` holds a belief */
     int32_t odds;
+    int32_t sliced; /* channels of this block that earlier calls have filtered */
     bd_energy ring[]; /* [span][band][channel] */
 } walk_state;
 
@@ -132,7 +138,8 @@ static int32_t to_odds(int64_t sum, int32_t shift) {
     return sum < 0 ? ~odds : odds;
 }
 
-static uint64_t sum_window(const bd_energy *const *blocks, int32_t count, int32_t index) {
+/* Apart, so that its loop has all the registers. */
+BD_STAGE uint64_t sum_window(const bd_energy *const *blocks, int32_t count, int32_t index) {
     uint64_t total = 0;
     for (const bd_energy *const *end = blocks + count; blocks != end; blocks++) {
         uint64_t energy = (uint64_t)(*blocks)[index].high << 32 | (*blocks)[index].low;
@@ -221,6 +228,12 @@ static bool any_channel_is_still(const bd_bandpower *front, const int16_t *input
     return false;
 }
 
+/* Whitening a channel costs about as much as six filters. */
+static bool is_costly(const bd_bandpower *front) {
+    return front->channels * (front->bands + front->notches + 6 * front->mixed) >
+           MOST_UNSLICED_FILTERS;
+}
+
 void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, void *output,
                   int flags) {
     const walk_params *p = (const walk_params *)params;
@@ -228,20 +241,29 @@ void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, voi
     walk_state *state = memory;
     bd_decision *decision = output;
 
+    const bd_bandpower *front = (const bd_bandpower *)front_of(p);
+    const int32_t slot = state->newest + 1 < span ? state->newest + 1 : 0, first = state->sliced;
+    const bool pausing =
+        flags & BD_SLICED && is_costly(front) && first + SLICE_CHANNELS < front->channels;
+    state->sliced = pausing ? first + SLICE_CHANNELS : 0;
+    bd_bandpower_part(front, state->ring + span * energies, input, state->ring + slot * energies,
+                      flags, first, pausing ? state->sliced : front->channels);
+    bd_clear(decision, sizeof *decision);
+    if (pausing) {
+        decision->status = BD_UNFINISHED;
+        return;
+    }
+
     if (flags & BD_RESUME) {
         /* The pause has served the shortest MOVE, and a belief from before it is stale. */
         state->filled = state->wait = state->odds = 0;
         state->moved = state->moved ? p->shortest_move : 0;
     }
-    state->newest = state->newest + 1 < span ? state->newest + 1 : 0;
-    bd_bandpower_step(front_of(p), state->ring + span * energies, input,
-                      state->ring + state->newest * energies, flags);
+    state->newest = slot;
     state->filled += state->filled < span;
-    bool spoilt =
-        flags & BD_SPOILT || any_channel_is_still((const bd_bandpower *)front_of(p), input);
+    bool spoilt = flags & BD_SPOILT || any_channel_is_still(front, input);
     state->spoilt = spoilt ? span : state->spoilt - (state->spoilt > 0);
 
-    bd_clear(decision, sizeof *decision);
     if (state->filled == span && state->wait-- == 0) {
         state->wait = p->every - 1;
         decide(p, state, span, decision);
