@@ -1,7 +1,13 @@
+import sys
+from pathlib import Path
+
 import pytest
 
 from bdbci.bench.exo_rig import ExoRig
-from bdbci.bench.exo_walk import ScriptedWalk
+
+sys.path.append(str(Path(__file__).parent))
+
+from exo_walk import ScriptedWalk
 
 
 @pytest.fixture

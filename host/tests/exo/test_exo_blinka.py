@@ -8,11 +8,11 @@ import subprocess
 import sys
 
 import pytest
+from exo_walk import ScriptedWalk
 
 from bdbci.bench import exo_machine
 from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
 from bdbci.bench.exo_rig import ExoRig
-from bdbci.bench.exo_walk import ScriptedWalk
 from bdbci_core import exo_messages as msg
 
 

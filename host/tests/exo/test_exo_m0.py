@@ -5,13 +5,13 @@ from pathlib import Path
 
 import mpy_cross
 import pytest
+from exo_walk import ScriptedWalk
 
 import bdbci_core
 import bdbci_device.exo
 from bdbci.bench.bench import Bench
 from bdbci.bench.exo_link import LinkEnd
 from bdbci.bench.exo_rig import ExoRig
-from bdbci.bench.exo_walk import ScriptedWalk
 from bdbci.bench.m0 import M0
 from bdbci_boards.bundle import bundle
 from bdbci_boards.m0.build import MAIN
