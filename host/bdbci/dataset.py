@@ -15,6 +15,7 @@ from bdbci.recordings.mains import detect_mains_hz
 
 MAX_SAMPLES = 500_000_000  # over eight hours of 32 channels at 500 Hz
 _LEAST_CLASS_S = 8.0
+_LEAST_UNLABELLED_S = 2.0
 _LEAST_PERIODS = 3  # With fewer, no validation can tell intent from drift.
 _MAINS_SEARCH_S = 60.0
 _LEAST_SD_COUNTS = 5
@@ -53,7 +54,7 @@ class Dataset:
 def load_dataset(
     recordings: Sequence[Recording],
     frontend: Frontend,
-    classes: Classes,
+    classes: Classes | None,
     start_s: float,
     stop_s: float | None,
 ) -> Dataset:
@@ -75,9 +76,16 @@ def load_dataset(
             at += len(blocks_uv)
         middles = np.minimum(np.arange(feed.n_blocks) + 0.5, feed.n_blocks - 1.5)
         times_s = feed.end_times_s(middles)
-        labels.append(classes.at(feed.recording, times_s))
+        unlabelled = np.full(feed.n_blocks, UNLABELLED, np.int8)
+        labels.append(classes.at(feed.recording, times_s) if classes else unlabelled)
     all_labels = np.concatenate(labels)
-    _check_classes(all_labels[~spoilt], frontend.block_s, classes)
+    if classes:
+        _check_classes(all_labels[~spoilt], frontend.block_s, classes)
+    elif (usable_s := np.count_nonzero(~spoilt) * frontend.block_s) < _LEAST_UNLABELLED_S:
+        raise BdbciError(
+            f"too little data: there is {usable_s:.1f} s of usable signal, and at least "
+            f"{_LEAST_UNLABELLED_S:g} s is needed. Record more, or widen --start and --stop."
+        )
 
     sd_uv = float(np.median(signal_uv[~spoilt][:: max(1, shape[0] // 500)].std(axis=(0, 1))))
     frontend = replace(frontend, nv_per_count=_choose_scale(sd_uv))

@@ -1,19 +1,23 @@
 """Running a model over a recording on the host, and scoring it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bdbci.decoders import declaration_of, find_decoder
+from bdbci.decoders.interface import HostDecoder, Scores
+from bdbci.decoders.measures import more_scores
 from bdbci.errors import BdbciError
 from bdbci.feed import Feed
 from bdbci.files import PathLike
 from bdbci.model import Model, load_model
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording, open_recording
-from bdbci.scoring import score_trace
+from bdbci.scoring import r_squared, score_trace
 from bdbci.trace import Trace
 from bdbci_core.kernel_ids import DECISION_WORDS
 
@@ -23,10 +27,11 @@ DEFAULT_MAX_LAG_S = 5.0
 
 @dataclass(frozen=True)
 class Evaluation:
-    rho: float | None  # None if the labels do not have both classes
+    rho: float | None  # None if the labels do not have both classes, or the target is continuous
     lag_s: float | None
     trace: Trace
     warnings: tuple[str, ...]
+    scores: Scores = field(default_factory=dict)  # the decoder's others, such as f1 or r2
 
 
 def evaluate(
@@ -38,7 +43,7 @@ def evaluate(
     stop_s: float | None = None,
     max_lag_s: float = DEFAULT_MAX_LAG_S,
 ) -> Evaluation:
-    """Decode a file or an MNE Raw causally, from rest at `start_s`, and score it on its labels.
+    """Decode a file or an MNE Raw causally, from rest at `start_s`, and score it.
 
     The fixed engine is the device's arithmetic; the float engine is the model before quantising.
     """
@@ -47,25 +52,50 @@ def evaluate(
     if not 0 <= max_lag_s < math.inf:
         raise BdbciError(f"the longest lag is {max_lag_s} s; it must be 0 or more.")
     model = model if isinstance(model, Model) else load_model(model)
-    opened: Recording = open_recording(recording)
+    opened = open_recording(recording, require_units=declaration_of(model.decoder).needs_volts)
+    decoder = find_decoder(model.decoder)
+    if isinstance(decoder, HostDecoder):
+        trace = decoder.decode(model, opened, start_s, stop_s, engine)
+        return _against_target(trace, decoder.target(model, opened, trace.time_s), opened)
     feed = Feed(opened, model.frontend, start_s, stop_s)
     _check_labels(opened, model)
     trace = decode(model, feed, engine)
     warnings = [*opened.warnings, *check_signal(trace, feed)]
     end_s = feed.start_s + feed.n_blocks * feed.block_s
+    moves_s = model.classes.spans_s(opened)
+    moves_s = moves_s[(feed.start_s <= moves_s[:, 0]) & (moves_s[:, 0] < end_s)]
+    scores = more_scores(model.notes, trace, moves_s)
     score = score_trace(trace, partial(model.classes.at, opened), feed.start_s, end_s, max_lag_s)
     if score is None:
         warnings.append("there is no rho: this stretch is not labelled with both IDLE and MOVE")
-        return Evaluation(None, None, trace, tuple(warnings))
+        return Evaluation(None, None, trace, tuple(warnings), scores)
     if np.ptp(trace.state) == 0:
         warnings.append("the decoded state never changes, so rho is given as 0")
-    return Evaluation(score.rho, score.lag_s, trace, tuple(warnings))
+    return Evaluation(score.rho, score.lag_s, trace, tuple(warnings), scores)
+
+
+def _against_target(
+    trace: Trace, target: NDArray[np.float64] | None, recording: Recording
+) -> Evaluation:
+    if not trace.has_signal.any():
+        raise BdbciError(
+            f"nothing in this stretch of {recording.name} can be decoded: it is too short, or its "
+            "signal is missing. Give a longer one, or check it with `bdbci inspect`."
+        )
+    warnings = list(recording.warnings)
+    if lost := np.count_nonzero(~trace.has_signal):
+        warnings.append(f"{lost} of {len(trace.time_s)} decisions are unscored for lack of signal")
+    r2 = None if target is None else r_squared(trace, target)
+    if r2 is None:
+        warnings.append("there is no R2: the target is missing or constant in this stretch")
+    return Evaluation(None, None, trace, tuple(warnings), {"r2": r2})
 
 
 def _check_labels(recording: Recording, model: Model) -> None:
     """A recording with no labels can still be decoded; one with other labels is a mistake."""
     present = sorted({label.name for label in recording.labels})
-    if present and not model.classes.fits(recording):
+    learnt = declaration_of(model.decoder).learns_from == "classes"
+    if learnt and present and not model.classes.fits(recording):
         raise BdbciError(
             f"the model's MOVE label is {' or '.join(model.classes.move)}, but the labels of "
             f"{recording.name} are: {', '.join(present)}. Use a recording labelled the same way."
@@ -74,14 +104,14 @@ def _check_labels(recording: Recording, model: Model) -> None:
 
 def decode(model: Model, feed: Feed, engine: str) -> Trace:
     """Both engines get the same converter's counts, so they differ in their arithmetic alone."""
-    run = model.kernel().run if engine == "fixed" else model.float_model.engine(model.frontend)
+    run = model.kernel().run if engine == "fixed" else model.float_engine()
     words, at = np.zeros((feed.n_blocks, DECISION_WORDS)), 0
     with progress_bar("decoding", feed.n_blocks) as bar:
         for counts, flags in feed.counts():
             words[at : at + len(counts)] = run(counts, flags)
             at += len(counts)
             bar.update(len(counts))
-    return Trace.from_decisions(words, feed)
+    return Trace.from_decisions(words, feed, model.notes.scale)
 
 
 def check_signal(trace: Trace, feed: Feed) -> list[str]:

@@ -1,9 +1,10 @@
 """What a model expects of the amplifier, as its image records it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from bdbci.errors import BdbciError
+from bdbci.notes import Notes
 from bdbci_core import image as model_image
 
 DEVICE_RATE_HZ = 500.0
@@ -26,7 +27,11 @@ class Frontend:
     def block_s(self) -> float:
         return self.block_frames / self.rate_hz
 
-    def to_image(self, kernel: int, params: bytes) -> bytes:
+    def first(self, channels: int) -> "Frontend":
+        return replace(self, channels=self.channels[:channels], inputs=self.inputs[:channels])
+
+    def to_image(self, kernel: int, params: bytes, notes: Notes | None = None) -> bytes:
+        said = {"channels": self.channels, **(asdict(notes) if notes else {})}
         try:
             return model_image.pack(
                 kernel=kernel,
@@ -35,7 +40,7 @@ class Frontend:
                 block_frames=self.block_frames,
                 inputs=bytes(self.inputs),
                 params=params,
-                notes=json.dumps({"channels": self.channels}, separators=(",", ":")).encode(),
+                notes=json.dumps(said, separators=(",", ":")).encode(),
             )
         except model_image.ImageError as error:
             raise BdbciError(f"a device would refuse this model: {error}.") from error

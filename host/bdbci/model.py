@@ -5,25 +5,26 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bdbci.decoders import find_decoder
-from bdbci.decoders.interface import Arrays, FloatModel
+from bdbci.decoders import declaration_of, find_decoder, find_wrapper
+from bdbci.decoders.interface import Arrays, FloatEngine, FloatModel, Wrapping
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike, replacing
 from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel
+from bdbci.notes import Notes
 from bdbci.recordings import Classes
 from bdbci_core.image import Image
 
 FORMAT = "bdbci-model"
 FORMAT_VERSION = 1
-_FLOAT_PREFIX = "float_"
+_FLOAT = "float"
 _LEAST_THRESHOLD = 0.001
 _MAX_BYTES = 256 << 20
 
@@ -32,13 +33,29 @@ _MAX_BYTES = 256 << 20
 class Model:
     decoder: str
     classes: Classes
-    float_model: FloatModel
+    float_model: FloatModel  # without its wrappers
     image: bytes  # what the device runs
     training: Mapping[str, Any]  # scores, chosen settings, warnings and provenance, as JSON
+    wrappings: Mapping[str, Wrapping] = field(default_factory=dict)  # the innermost first
+    host_channels: tuple[str, ...] = ()  # what a decoder that runs on the host reads
 
     @cached_property
     def frontend(self) -> Frontend:
         return Frontend.from_image(self.image)
+
+    @property
+    def inner_frontend(self) -> Frontend:
+        """Without the wrappers' channels."""
+        return _frontends(self.frontend, self.wrappings)[0]
+
+    @cached_property
+    def notes(self) -> Notes:
+        return Notes.from_image(self.image)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """Those that a recording must have."""
+        return self.host_channels or self.frontend.channels
 
     @property
     def model_id(self) -> str:
@@ -49,17 +66,33 @@ class Model:
         image = Image(self.image)
         return Kernel(image.kernel, bytes(image.params))
 
+    def float_engine(self) -> FloatEngine:
+        """The kernel's counterpart in float64, at rest."""
+        inner, *outer = _frontends(self.frontend, self.wrappings)
+        engine = self.float_model.engine(inner)
+        for wrapping, frontend in zip(self.wrappings.values(), outer, strict=True):
+            engine = wrapping.engine(frontend, engine)
+        return engine
+
+    def cycles_a_block(self) -> float:
+        """The kernel's estimated mean cost on a Cortex-M0+."""
+        parts: list[FloatModel | Wrapping] = [self.float_model, *self.wrappings.values()]
+        frontends = _frontends(self.frontend, self.wrappings)
+        return sum(part.cycles_a_block(each) for part, each in zip(parts, frontends, strict=True))
+
     def with_thresholds(self, move_above: float, idle_below: float) -> "Model":
         """The same decoder with other thresholds, and so another `model_id`."""
-        if not _LEAST_THRESHOLD <= idle_below <= move_above <= 1 - _LEAST_THRESHOLD:
+        if self.float_model.thresholds is None:
+            raise BdbciError(f"the {self.decoder} decoder has no thresholds to set.")
+        scale = self.float_model.scale
+        least, most = scale.value(_LEAST_THRESHOLD), scale.value(1 - _LEAST_THRESHOLD)
+        if not least <= idle_below <= move_above <= most:
             raise BdbciError(
                 f"got MOVE above {move_above:g} and IDLE below {idle_below:g}. Both must be from "
-                f"{_LEAST_THRESHOLD} to {1 - _LEAST_THRESHOLD}, and IDLE's not above MOVE's."
+                f"{least:g} to {most:g}, and IDLE's not above MOVE's."
             )
         float_model = self.float_model.with_thresholds(move_above, idle_below)
-        image = self.frontend.to_image(
-            Image(self.image).kernel, float_model.quantise(self.frontend)
-        )
+        image = _image(self.decoder, float_model, self.frontend, self.wrappings)
         chosen = {
             **self.training.get("chosen", {}),
             "move_above": move_above,
@@ -75,16 +108,52 @@ class Model:
             "decoder": np.array(self.decoder),
             "move_labels": np.array(self.classes.move, str),
             "idle_labels": np.array(self.classes.idle or (), str),
-            "channels": np.array(self.frontend.channels, str),
+            "channels": np.array(self.channels, str),
             "inputs": np.array(self.frontend.inputs),
             "rate_hz": np.array(self.frontend.rate_hz),
             "uv_per_count": np.array(self.frontend.uv_per_count),
             "image": np.frombuffer(self.image, np.uint8),
             "training": np.array(json.dumps(self.training)),
-            **{_FLOAT_PREFIX + name: each for name, each in self.float_model.to_arrays().items()},
+            "wrappers": np.array(list(self.wrappings), str),
         }
+        parts: dict[str, FloatModel | Wrapping] = {_FLOAT: self.float_model, **self.wrappings}
+        for prefix, part in parts.items():
+            arrays |= {f"{prefix}_{name}": each for name, each in part.to_arrays().items()}
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez(file, allow_pickle=False, sha256=np.array(_digest(arrays)), **arrays)
+
+
+def build_model(
+    decoder: str,
+    classes: Classes,
+    float_model: FloatModel,
+    frontend: Frontend,
+    wrappings: Mapping[str, Wrapping] | None = None,
+    host_channels: tuple[str, ...] = (),
+) -> Model:
+    """Quantise. `frontend` ends in the wrappers' channels."""
+    image = _image(decoder, float_model, frontend, wrappings or {})
+    return Model(decoder, classes, float_model, image, {}, wrappings or {}, host_channels)
+
+
+def _frontends(whole: Frontend, wrappings: Mapping[str, Wrapping]) -> list[Frontend]:
+    """The decoder's and then each wrapper's, which has more channels."""
+    frontends = [whole]
+    for wrapping in reversed(list(wrappings.values())):
+        frontends.insert(0, whole.first(len(frontends[0].channels) - len(wrapping.channels)))
+    return frontends
+
+
+def _image(
+    decoder: str, float_model: FloatModel, whole: Frontend, wrappings: Mapping[str, Wrapping]
+) -> bytes:
+    inner, *outer = _frontends(whole, wrappings)
+    kernel, params = find_decoder(decoder).kernel, float_model.quantise(inner)
+    for (name, wrapping), frontend in zip(wrappings.items(), outer, strict=True):
+        kernel, params = find_wrapper(name).kernel, wrapping.quantise(frontend, kernel, params)
+    effector = declaration_of(decoder).effector
+    notes = Notes(decoder, effector, float_model.scale, float_model.thresholds, tuple(wrappings))
+    return whole.to_image(kernel, params, notes)
 
 
 def load_model(path: PathLike) -> Model:
@@ -102,19 +171,24 @@ def load_model(path: PathLike) -> Model:
             f"{path} is damaged or was edited: its contents do not match their checksum. "
             "Restore it from a copy, or train again."
         )
-    decoder = find_decoder(str(arrays["decoder"]))
-    floats = {
-        name.removeprefix(_FLOAT_PREFIX): each
-        for name, each in arrays.items()
-        if name.startswith(_FLOAT_PREFIX)
-    }
-    move, idle = (tuple(arrays[name].tolist()) for name in ("move_labels", "idle_labels"))
+
+    def part(prefix: str) -> Arrays:
+        named = (name for name in arrays if name.startswith(f"{prefix}_"))
+        return {name.removeprefix(f"{prefix}_"): arrays[name] for name in named}
+
+    decoder = str(arrays["decoder"])
+    move, idle, channels, wrappers = (
+        tuple(arrays[name].tolist())
+        for name in ("move_labels", "idle_labels", "channels", "wrappers")
+    )
     return Model(
-        decoder=str(arrays["decoder"]),
+        decoder=decoder,
         classes=Classes(move, idle or None),
-        float_model=decoder.from_arrays(floats),
+        float_model=find_decoder(decoder).from_arrays(part(_FLOAT)),
         image=arrays["image"].tobytes(),
         training=json.loads(str(arrays["training"])),
+        wrappings={name: find_wrapper(name).from_arrays(part(name)) for name in wrappers},
+        host_channels=channels if declaration_of(decoder).learns_from == "target" else (),
     )
 
 

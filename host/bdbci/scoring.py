@@ -1,4 +1,4 @@
-"""rho: Pearson's correlation between labels and decoded state, at the best lag."""
+"""rho, Pearson's correlation between labels and decoded state at the best lag; and R2."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -68,3 +68,11 @@ def score_trace(
     held = np.searchsorted(trace.time_s, times_s, side="right") - 1
     usable = (held >= 0) & trace.has_signal[held]
     return best_score(trace.state[held], usable, labels, _GRID_S, max_lag_s)
+
+
+def r_squared(trace: Trace, target: NDArray[np.float64]) -> float | None:
+    """The share of a continuous target's variance that the values explain, with no lag or gain."""
+    known = trace.has_signal & np.isfinite(target)
+    if not known.any() or np.ptp(target[known]) == 0:
+        return None
+    return float(1 - np.mean((trace.value - target)[known] ** 2) / np.var(target[known]))

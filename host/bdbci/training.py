@@ -11,19 +11,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bdbci.dataset import load_dataset
-from bdbci.decoders import find_decoder
-from bdbci.decoders.interface import Band, Request
+from bdbci.decoders import PRESETS, WRAPPERS, declaration_of, find_decoder, find_wrapper
+from bdbci.decoders.interface import DeviceDecoder, HostDecoder, Request
+from bdbci.decoders.options import checked_options, options_of
 from bdbci.errors import BdbciError
 from bdbci.evaluation import decode
 from bdbci.feed import Feed
 from bdbci.frontend import Frontend
-from bdbci.model import Model
-from bdbci.recordings import Recording, find_classes, open_recording
+from bdbci.model import Model, build_model
+from bdbci.recordings import Classes, Recording, find_classes, open_recording
+from bdbci.recordings.recording import plain_name
 from bdbci.screening import screen_channels
+from bdbci.trace import Trace
+from bdbci.wiring import choose_channels, wire
 from bdbci_core.image import AMPLIFIER_INPUTS
 
-PRESETS = ("paper",)
-_PAPER_LEAST_RHO = 0.85
 _LEAST_AGREEMENT = 0.99
 
 
@@ -36,109 +38,163 @@ def train(
     idle: str | Sequence[str] | None = None,
     channels: str | Sequence[str] | None = None,
     inputs: Sequence[int] | None = None,
-    bands_hz: Sequence[Band] | None = None,
     start_s: float = 0.0,
     stop_s: float | None = None,
+    **options: Any,
 ) -> Model:
     """Train on a file, an MNE Raw or a list of them, from `start_s` to `stop_s` of each.
 
     `move` and `idle` name labels. `inputs` gives the amplifier input that each channel is wired to.
-    The model's `training` holds `cv_rho`, the settings chosen and any warnings.
+    `options` are the decoder's own, such as `bands_hz`; its page under docs/decoders lists them.
+    The model's `training` holds its cross-validated scores, the settings chosen and any warnings.
     """
     if preset is not None and preset not in PRESETS:
         raise BdbciError(f"there is no preset '{preset}'. The presets are: {', '.join(PRESETS)}.")
-    trainer = find_decoder(decoder)
-    bands = None if bands_hz is None else tuple((float(lo), float(hi)) for lo, hi in bands_hz)
-    request = Request(paper=preset == "paper", bands_hz=bands)
+    options, volts = checked_options(decoder, options), declaration_of(decoder).needs_volts
     sources = recordings if isinstance(recordings, list | tuple) else [recordings]
-    opened = [open_recording(source) for source in sources]
+    opened = [open_recording(source, require_units=volts) for source in sources]
     if not opened:
         raise BdbciError("there is no recording to train on. Give at least one.")
-    classes = find_classes(opened, _listed(move), _listed(idle))
-    rate_hz, block_frames = trainer.timing(min(each.rate_hz for each in opened), request)
-    wiring = _wire(opened[0], _listed(channels), inputs)
-    warnings = [warning for each in opened for warning in each.warnings]
-    warnings += _drop_faulty_channels(wiring, opened, start_s, stop_s)
+    for keyword, option in options_of(decoder).items():
+        if option.is_recording and keyword in options:
+            options[keyword] = open_recording(options[keyword], require_units=volts)
+    request = Request(preset == "paper", options, _listed(channels), start_s, stop_s)
 
-    frontend = Frontend(tuple(wiring), tuple(wiring.values()), rate_hz, block_frames)
-    dataset = load_dataset(opened, frontend, classes, start_s, stop_s)
+    trainer = find_decoder(decoder)
     # The matrices are small: more threads only wait for each other, and vary the rounding.
     with threadpool_limits(1):
-        fit = trainer.fit(dataset, request)
+        if isinstance(trainer, HostDecoder):
+            _refuse_unused(decoder, move=move, idle=idle, inputs=inputs)
+            model = _train_for_host(decoder, trainer, opened, request)
+        else:
+            classes = _classes(decoder, opened, _listed(move), _listed(idle))
+            model = _train_for_device(decoder, trainer, opened, request, classes, inputs)
+    provenance = {
+        "bdbci": version("bdbci"),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "preset": preset,
+        "recordings": [each.name for each in opened],
+        "start_s": start_s,
+        "stop_s": stop_s,
+        **model.training.get("provenance", {}),
+    }
+    warnings = [*(said for each in opened for said in each.warnings), *model.training["warnings"]]
+    return replace(
+        model, training={**model.training, "warnings": warnings, "provenance": provenance}
+    )
+
+
+def _listed(names: str | Sequence[str] | None) -> tuple[str, ...] | None:
+    return None if names is None else (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+def _refuse_unused(decoder: str, **given: Any) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise BdbciError(
+                f"--{name} means nothing to {decoder}, which follows a continuous target on the "
+                "host. Leave it out."
+            )
+
+
+def _classes(
+    decoder: str, opened: list[Recording], move: Sequence[str] | None, idle: Sequence[str] | None
+) -> Classes:
+    """A decoder that learns from nothing only keeps the names, for `evaluate` to score by."""
+    if declaration_of(decoder).learns_from == "classes":
+        return find_classes(opened, move, idle)
+    return Classes(tuple(move or ["move"]), tuple(idle) if idle else None)
+
+
+def _train_for_host(
+    name: str, trainer: HostDecoder, opened: list[Recording], request: Request
+) -> Model:
+    fit = trainer.fit(opened, request)
+    model = build_model(name, Classes(()), fit.model, fit.frontend, host_channels=fit.channels)
+    report = {"cv_rho": None, "cv_lag_s": None, **fit.scores, "chosen": fit.chosen}
+    return replace(model, training={**report, "quantising": None, "warnings": fit.warnings})
+
+
+def _train_for_device(
+    name: str,
+    trainer: DeviceDecoder,
+    opened: list[Recording],
+    request: Request,
+    classes: Classes,
+    inputs: Sequence[int] | None,
+) -> Model:
+    typed = request.channels is not None
+    request = trainer.complete(request, opened)
+    span_s = request.start_s, request.stop_s
+    rate_hz, block_frames = trainer.timing(min(each.rate_hz for each in opened), request)
+    wrappers = {each: find_wrapper(each) for each in WRAPPERS if request.options.get(each)}
+    spelling = {plain_name(channel): channel for channel in opened[0].channels}
+    added = {
+        each: [spelling.get(plain_name(channel), channel) for channel in wrapper.channels(request)]
+        for each, wrapper in wrappers.items()
+    }
+    others = [channel for channels in added.values() for channel in channels]
+    names = choose_channels(opened[0], request.channels, others)
+    if shared := [channel for channel in others if channel in names]:
+        raise BdbciError(
+            f"{shared[0]} is wanted both by the decoder and by --{next(iter(added))}, and an input "
+            "serves one. Leave it out of --channels, or choose another."
+        )
+    wiring = wire(opened[0], [*names, *others], typed, inputs)
+    warnings = _drop_faulty_channels(names, opened, *span_s)
+
+    frontend = Frontend(tuple(names), tuple(wiring[each] for each in names), rate_hz, block_frames)
+    labelled = declaration_of(name).learns_from == "classes"
+    dataset = load_dataset(opened, frontend, classes if labelled else None, *span_s)
+    fit = trainer.fit(dataset, request)
+    warnings += [*dataset.warnings, *fit.warnings]
     frontend = dataset.select(fit.channels).frontend
     if max(wiring.values()) >= AMPLIFIER_INPUTS:
-        frontend = replace(frontend, inputs=tuple(range(len(frontend.channels))))
-    image = frontend.to_image(trainer.KERNEL, fit.model.quantise(frontend))
-    model = Model(decoder, classes, fit.model, image, training={})
-    cost = _quantising_cost(model, [Feed(each, frontend, start_s, stop_s) for each in opened])
+        wiring = _renumbered([*frontend.channels, *others])
 
-    warnings += [*dataset.warnings, *fit.warnings]
-    if fit.cross_validated.rho < _PAPER_LEAST_RHO:
-        warnings.append(
-            f"cv_rho is {fit.cross_validated.rho:.2f}, below the {_PAPER_LEAST_RHO} that Lim et "
-            "al. (2026) require before walking. Record again, or choose other channels"
-        )
+    def wired(channels: Sequence[str]) -> Frontend:
+        numbers = tuple(wiring[each] for each in channels)
+        return replace(frontend, channels=tuple(channels), inputs=numbers)
+
+    model = build_model(name, classes, fit.model, wired(frontend.channels))
+    cost = _quantising_cost(model, [Feed(each, model.frontend, *span_s) for each in opened])
+    chosen, wrappings = dict(fit.chosen), {}
+    for each, wrapper in wrappers.items():
+        wrappings[each], settings, said = wrapper.fit(opened, wired(added[each]), request)
+        chosen |= settings
+        warnings += said
+    model = build_model(name, classes, fit.model, wired([*frontend.channels, *others]), wrappings)
     report = {
-        "cv_rho": fit.cross_validated.rho,
-        "cv_lag_s": fit.cross_validated.lag_s,
-        "chosen": fit.chosen,
+        "cv_rho": fit.cross_validated.rho if fit.cross_validated else None,
+        "cv_lag_s": fit.cross_validated.lag_s if fit.cross_validated else None,
+        **fit.scores,
+        "chosen": chosen,
         "quantising": cost,
         "warnings": warnings,
-        "provenance": {
-            "bdbci": version("bdbci"),
-            "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "preset": preset,
-            "recordings": [each.name for each in opened],
-            "start_s": start_s,
-            "stop_s": stop_s,
-            "signal_sha256": hashlib.sha256(dataset.counts.data).hexdigest(),
-        },
+        "provenance": {"signal_sha256": hashlib.sha256(dataset.counts.data).hexdigest()},
     }
     return replace(model, training=report)
 
 
-def _listed(names: str | Sequence[str] | None) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
-
-
-def _wire(
-    recording: Recording, channels: list[str] | None, inputs: Sequence[int] | None
-) -> dict[str, int]:
-    """Each channel's amplifier input."""
-    names = [recording.channels[i] for i in recording.pick(channels)]
-    if not names:
+def _renumbered(channels: Sequence[str]) -> dict[str, int]:
+    if len(channels) > AMPLIFIER_INPUTS:
         raise BdbciError(
-            f"{recording.name} has no channel marked as brain signal. Name some with --channels; "
-            f"its channels are: {', '.join(recording.channels)}."
+            f"the model needs {len(channels)} channels, and the amplifier has {AMPLIFIER_INPUTS} "
+            "inputs. Name fewer with --channels."
         )
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise BdbciError(f"{', '.join(repeated)} is named twice in --channels. Name it once.")
-    if inputs is None and recording.inputs:
-        return {name: recording.inputs[name] for name in names}
-    if inputs is None:
-        # A channel that is marked bad still takes up its input.
-        wired = sorted({*recording.brain_channels, *recording.bad_channels})
-        order = names if channels else [recording.channels[i] for i in wired]
-        return {name: order.index(name) for name in names}
-    valid = {int(each) for each in inputs} & set(range(AMPLIFIER_INPUTS))
-    if not len(inputs) == len(valid) == len(names):
-        raise BdbciError(
-            f"got the inputs {','.join(map(str, inputs))} for {len(names)} channels. Give one for "
-            f"each channel, all different, from 0 to {AMPLIFIER_INPUTS - 1}."
-        )
-    return dict(zip(names, map(int, inputs), strict=True))
+    return {name: number for number, name in enumerate(channels)}
 
 
 def _drop_faulty_channels(
-    wiring: dict[str, int], recordings: list[Recording], start_s: float, stop_s: float | None
+    names: list[str], recordings: list[Recording], start_s: float, stop_s: float | None
 ) -> list[str]:
     """The others keep their inputs, since nobody has moved their wires."""
     reasons = []
     for recording in recordings:
-        for name, fault in screen_channels(recording, list(wiring), start_s, stop_s).items():
+        for name, fault in screen_channels(recording, list(names), start_s, stop_s).items():
             reasons.append(f"{name} {fault} in {recording.name}")
-            del wiring[name]
-        if not wiring:
+            names.remove(name)
+        if not names:
             raise BdbciError(
                 f"no usable channel is left: {'; '.join(reasons[:8])}. "
                 "Check the recording with `bdbci inspect`."
@@ -148,16 +204,18 @@ def _drop_faulty_channels(
 
 def _quantising_cost(model: Model, feeds: list[Feed]) -> dict[str, float]:
     """Run both engines over the training data, and refuse a model on which they differ."""
-    same, errors = [], []
-    for feed in feeds:
-        fixed, exact = decode(model, feed, "fixed"), decode(model, feed, "float")
-        same.append(fixed.state == exact.state)
-        errors.append(np.abs(fixed.value - exact.value))
-    agreement = float(np.concatenate(same).mean())
-    if agreement < _LEAST_AGREEMENT:
+    pairs: list[tuple[Trace, Trace]] = [
+        (decode(model, feed, "fixed"), decode(model, feed, "float")) for feed in feeds
+    ]
+    same = np.concatenate([fixed.state == exact.state for fixed, exact in pairs])
+    errors = np.concatenate([np.abs(fixed.value - exact.value) for fixed, exact in pairs])
+    if not len(same):
+        raise BdbciError("the recording is shorter than the decoder's window. Give a longer one.")
+    if same.mean() < _LEAST_AGREEMENT:
         raise BdbciError(
-            f"quantising changes the decoder: the fixed and float engines agree on {agreement:.1%} "
-            f"of states, and {_LEAST_AGREEMENT:.0%} is needed. Its decisions hang on tiny "
-            "differences, as when there is nothing to decode. Check the labels and channels."
+            "quantising changes the decoder: the fixed and float engines agree on "
+            f"{same.mean():.1%} of states, and {_LEAST_AGREEMENT:.0%} is needed. Its decisions "
+            "hang on tiny differences, as when there is nothing to decode. Check the labels and "
+            "channels."
         )
-    return {"state_agreement": agreement, "mean_value_error": float(np.concatenate(errors).mean())}
+    return {"state_agreement": float(same.mean()), "mean_value_error": float(errors.mean())}

@@ -2,6 +2,8 @@ import argparse
 
 from bdbci.cli import reading, values
 from bdbci.cli.outcome import Outcome
+from bdbci.decoders import declaration_of
+from bdbci.decoders.measures import headings, score_lines
 from bdbci.evaluation import DEFAULT_MAX_LAG_S, ENGINES, evaluate
 from bdbci.files import check_writable
 from bdbci.model import load_model
@@ -35,7 +37,8 @@ def run(args: argparse.Namespace) -> Outcome:
 
         decoder.check_path(args.report, inputs, args.trace)
     model = load_model(args.model)
-    recording = reading.open_from_arguments(args.recording, args)
+    volts = declaration_of(model.decoder).needs_volts
+    recording = reading.open_from_arguments(args.recording, args, require_units=volts)
     result = evaluate(
         recording,
         model,
@@ -53,4 +56,5 @@ def run(args: argparse.Namespace) -> Outcome:
     if result.rho is not None:
         text = f"rho {result.rho:.3f} at a lag of {result.lag_s:.2f} s, from {text}"
     data = {"rho": result.rho, "lag_s": result.lag_s, "decisions": decisions, "engine": args.engine}
-    return Outcome(data, text, result.warnings)
+    text = "\n".join([text, *score_lines(result.scores, headings(model.notes))])
+    return Outcome({**data, **result.scores}, text, result.warnings)

@@ -1,20 +1,29 @@
+"""bdbci train. The numerical libraries load only when it runs, which keeps --help quick."""
+
 import argparse
-from typing import Any
+import textwrap
+from typing import TYPE_CHECKING, Any
 
 from bdbci.cli import reading, values
 from bdbci.cli.outcome import Outcome
-from bdbci.decoders import DECODERS
+from bdbci.decoders import DECODERS, PRESETS, declaration_of
+from bdbci.decoders.options import checked_options, options_of, takers_by_keyword
 from bdbci.files import check_writable
-from bdbci.model import Model
-from bdbci.training import PRESETS, train
+
+if TYPE_CHECKING:
+    from bdbci.model import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", metavar="REC", help="labelled recordings")
+    parser.add_argument("recordings", nargs="+", metavar="REC", help="recordings to learn from")
     parser.add_argument(
         "-o", "--output", required=True, metavar="M", help="the model file to write"
     )
-    parser.add_argument("--decoder", choices=DECODERS, default="walk", help="default: walk")
+    declared = {name: declaration_of(name) for name in DECODERS}
+    summaries = "; ".join(f"{name}: {each.summary}" for name, each in declared.items())
+    parser.add_argument(
+        "--decoder", choices=DECODERS, default="walk", help=f"{summaries} (default: walk)"
+    )
     parser.add_argument("--preset", choices=PRESETS, help="the paper's settings, with no search")
     reading.add_class_arguments(parser)
     parser.add_argument("--channels", type=values.names, metavar="A,B", help="use only these")
@@ -24,30 +33,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="0,1",
         help="each channel's amplifier input (default: as logged, else in order)",
     )
-    parser.add_argument("--bands", type=values.bands, metavar="8-12,12-25", help="bands in Hz")
     parser.add_argument("--report", metavar="R.html", help="write a page about the decoder")
     reading.add_span_arguments(parser)
+    _add_decoder_options(parser)
     reading.add_reading_arguments(parser)
 
 
+def _add_decoder_options(parser: argparse.ArgumentParser) -> None:
+    groups: dict[str, Any] = {}
+    for keyword, takers in takers_by_keyword().items():
+        title = f"for --decoder {', '.join(takers)}"
+        if title not in groups:
+            groups[title] = parser.add_argument_group(title)
+        option = next(iter(takers.values()))
+        text = option.help
+        if any(each.help != text for each in takers.values()):
+            text = "; ".join(f"{name}: {each.help}" for name, each in takers.items())
+        kind: dict[str, Any] = {"type": option.parse, "metavar": option.metavar}
+        if option.parse is None and not option.is_recording:
+            kind = {"action": "store_true", "default": None}
+        groups[title].add_argument(
+            option.flag, dest=f"option_{keyword}", help=text.replace("%", "%%"), **kind
+        )
+
+
 def run(args: argparse.Namespace) -> Outcome:
-    inputs = [*args.recordings, *(args.events or ())]
+    from bdbci.training import train
+
+    given = {keyword: getattr(args, f"option_{keyword}") for keyword in takers_by_keyword()}
+    options, own = checked_options(args.decoder, given), options_of(args.decoder)
+    paths = {keyword: path for keyword, path in options.items() if own[keyword].is_recording}
+    inputs = [*args.recordings, *paths.values(), *(args.events or ())]
     check_writable(args.output, inputs)
     if args.report:
         from bdbci.reports import decoder  # Matplotlib is slow to load.
 
         decoder.check_path(args.report, inputs, args.output)
+    volts = declaration_of(args.decoder).needs_volts
+    recordings = [
+        reading.open_from_arguments(path, args, require_units=volts) for path in args.recordings
+    ]
+    for keyword, path in paths.items():
+        options[keyword] = reading.open_from_arguments(path, args, require_units=volts)
     model = train(
-        [reading.open_from_arguments(path, args) for path in args.recordings],
+        recordings,
         decoder=args.decoder,
         preset=args.preset,
         move=args.move,
         idle=args.idle,
         channels=args.channels,
         inputs=args.inputs,
-        bands_hz=args.bands,
         start_s=args.start,
         stop_s=args.stop,
+        **options,
     )
     model.save(args.output)
     if args.report:
@@ -55,30 +93,39 @@ def run(args: argparse.Namespace) -> Outcome:
     data = {
         "model": args.output,
         "model_id": model.model_id,
-        "channels": model.frontend.channels,
-        "inputs": model.frontend.inputs,
+        "decoder": model.decoder,
+        "channels": model.channels,
+        "inputs": None if model.host_channels else model.frontend.inputs,
         "rate_hz": model.frontend.rate_hz,
-        **{key: model.training[key] for key in ("cv_rho", "cv_lag_s", "chosen", "quantising")},
+        **{key: each for key, each in model.training.items() if key != "provenance"},
     }
     return Outcome(data, _summary(model, args.output), model.training["warnings"])
 
 
-def _summary(model: Model, path: str) -> str:
+def _summary(model: "Model", path: str) -> str:
+    from bdbci.decoders.measures import setting_text
+
     frontend, report = model.frontend, model.training
-    wiring = zip(frontend.channels, frontend.inputs, strict=True)
-    rows = {
-        "channel:input": " ".join(f"{name}:{number}" for name, number in wiring),
-        "rate_hz": frontend.rate_hz,
-        **report["chosen"],
-        "quantising": f"{report['quantising']['state_agreement']:.2%} of states equal to float; "
-        f"mean error in value {report['quantising']['mean_value_error']:.5f}",
-        "cv_rho": f"{report['cv_rho']:.3f} at a lag of {report['cv_lag_s']:.2f} s",
-    }
-    table = "\n".join(f"  {name:<18}{_plain(value)}" for name, value in rows.items())
-    return f"{table}\nWrote {path}, model {model.model_id}. Next: bdbci flash --model {path}"
-
-
-def _plain(value: Any, separator: str = ", ") -> str:
-    if isinstance(value, list):
-        return separator.join(_plain(each, "-") for each in value) or "none"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    rows: dict[str, Any] = {"channels": f"{len(model.channels)}, decoded on the host"}
+    if not model.host_channels:
+        wiring = zip(frontend.channels, frontend.inputs, strict=True)
+        rows = {
+            "channel:input": " ".join(f"{name}:{number}" for name, number in wiring),
+            "rate_hz": frontend.rate_hz,
+        }
+    rows |= report["chosen"]
+    if cost := report["quantising"]:
+        rows["quantising"] = (
+            f"{cost['state_agreement']:.2%} of states equal to float; "
+            f"mean error in value {cost['mean_value_error']:.5f}"
+        )
+    scores = {key: each for key, each in report.items() if key.startswith("cv_")}
+    rows |= {key: f"{each:.3f}" for key, each in scores.items() if each is not None}
+    if lag_s := rows.pop("cv_lag_s", None):
+        rows["cv_rho"] += f" at a lag of {float(lag_s):.2f} s"
+    width = max(map(len, rows)) + 2
+    table = "\n".join(f"{name:<{width}}{setting_text(value)}" for name, value in rows.items())
+    return (
+        f"{textwrap.indent(table, '  ')}\n"
+        f"Wrote {path}, model {model.model_id}. Next: bdbci flash --model {path}"
+    )

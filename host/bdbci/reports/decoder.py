@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bdbci.decoders import find_decoder
+from bdbci.decoders.measures import setting_text
 from bdbci.device.run_picture import draw_run
 from bdbci.device.run_record import RunRecord, Span
 from bdbci.errors import BdbciError
@@ -18,7 +20,6 @@ from bdbci.reports.run_page import DEFINITIONS, WINDOW_S
 from bdbci.runs.summary import control
 
 _MOST_TIMELINES = 4
-_STRONGEST = 8
 
 
 def check_path(path: PathLike, inputs: Sequence[PathLike], other_output: PathLike | None) -> None:
@@ -77,28 +78,7 @@ def evaluation_page(model: Model, recording: Recording, result: Evaluation, star
 
 
 def _describe_model(page: Page, model: Model) -> None:
-    bands_hz, weights = model.float_model.weights_by_band()
-    channels, bands = model.frontend.channels, [f"{low:g}-{high:g} Hz" for low, high in bands_hz]
-    page.heading("Weights by channel and band")
-    caption = (
-        "Red: more power speaks for MOVE. Blue: less does. A weight may also serve to cancel "
-        "noise, so it does not locate the activity (Haufe et al. 2014); `bdbci map` does."
-    )
-    width_in = min(10, 4 + 0.3 * len(channels))
-    with page.figure(caption, width_in, 1.8 + 0.32 * len(bands)) as figure:
-        axes, most = figure.subplots(), np.abs(weights).max() or 1.0
-        image = axes.imshow(weights, "RdBu_r", aspect="auto", vmin=-most, vmax=most, origin="lower")
-        axes.set_xticks(range(len(channels)), [name[:20] for name in channels], rotation=90)
-        axes.set_yticks(range(len(bands)), bands)
-        figure.colorbar(image, label="log-odds for an e-fold\nrise in power")
-    strongest = np.unravel_index(np.argsort(-np.abs(weights), None)[:_STRONGEST], weights.shape)
-    page.table(
-        ["channel", "amplifier input", "band", "weight"],
-        [
-            [channels[channel], model.frontend.inputs[channel], bands[band], weights[band, channel]]
-            for band, channel in zip(*strongest, strict=True)
-        ],
-    )
+    find_decoder(model.decoder).describe(page, model)
     page.heading("Settings")
-    chosen = {**model.training["chosen"], "bands_hz": bands, "rate_hz": model.frontend.rate_hz}
-    page.table(["", ""], [["decoder", model.decoder], *chosen.items()])
+    chosen = {"decoder": model.decoder, **model.training["chosen"]}
+    page.table(["", ""], [[name, setting_text(value)] for name, value in chosen.items()])

@@ -1,9 +1,12 @@
 """The walking decoder: band power, classwise PCA and LDA, and an IDLE/MOVE state machine."""
 
-from bdbci.decoders.walk.model import WalkModel
-from bdbci.decoders.walk.trainer import fit, timing
-from bdbci_core.kernel_ids import WALK as KERNEL
+from bdbci.cli import values
+from bdbci.decoders.declaration import Declaration, Option
 
-from_arrays = WalkModel.from_arrays
-
-__all__ = ["KERNEL", "fit", "from_arrays", "timing"]
+DECLARATION = Declaration(
+    summary="ECoG band power steps an exoskeleton",
+    paper="Lim et al. 2026",
+    effector="exoskeleton",
+    learns_from="classes",
+    options=(Option("--bands", "bands_hz", "bands in Hz", values.bands, "8-12,12-25"),),
+)

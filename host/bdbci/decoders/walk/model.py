@@ -15,6 +15,7 @@ from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_o
 from bdbci.errors import BdbciError
 from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.notes import PROBABILITY, Scale
 from bdbci_core import kernel_ids
 
 _ODDS_ONE = 1 << 12
@@ -41,6 +42,10 @@ class WalkModel:
         return np.asarray(
             ((self.plausible[:, 0] <= levels) & (levels <= self.plausible[:, 1])).all(1)
         )
+
+    @property
+    def scale(self) -> Scale:
+        return PROBABILITY
 
     @property
     def thresholds(self) -> tuple[float, float]:
@@ -90,6 +95,12 @@ class WalkModel:
 
     def engine(self, frontend: Frontend) -> FloatEngine:
         return _Engine(self, frontend).run
+
+    def cycles_a_block(self, frontend: Frontend) -> float:
+        design, channels = self.band_power, len(frontend.channels)
+        a_sample = 20 + 45 * len(design.bands_hz) + 25 * len(design.notches_hz)
+        a_sample += 0 if design.matrix is None else 4 * channels
+        return frontend.block_frames * channels * a_sample + 200 * len(self.subspaces.centre)
 
     def quantise(self, frontend: Frontend) -> bytes:
         front, unit_energy = self.band_power.quantise(frontend)

@@ -20,6 +20,7 @@ from bdbci.progress import progress_bar
 from bdbci.scoring import best_score
 
 _DECISIONS_A_SECOND = 10
+_PAPER_LEAST_RHO = 0.85
 _LEAST_RATE_HZ = 60.0
 _WINDOWS_REACH_S = 1.2
 _LAG_ALLOWANCE_S = 0.5  # `cv_rho` may lag by this much more than the search aims for
@@ -45,7 +46,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     corpus = Corpus(dataset, bands_hz, notches_hz)
     fit_on: Callable[[Corpus, Rows], Candidate] = paper.fit_paper
     if not request.paper:
-        fit_on = partial(search.fit_default, choose_bands=request.bands_hz is None)
+        fit_on = partial(search.fit_default, choose_bands="bands_hz" not in request.options)
 
     everything = np.ones(len(dataset.labels), bool)
     states, usable = np.zeros((2, len(everything)), bool)
@@ -73,12 +74,17 @@ def fit(dataset: Dataset, request: Request) -> Fit:
             f"there is mains at {dataset.mains_hz:.1f} Hz, which the paper's decoder does not "
             "remove: if the hum changes with movement, it is decoded too. The default removes it"
         )
+    if score.rho < _PAPER_LEAST_RHO:
+        warnings.append(
+            f"cv_rho is {score.rho:.2f}, below the {_PAPER_LEAST_RHO} that Lim et "
+            "al. (2026) require before walking. Record again, or choose other channels"
+        )
     return Fit(final.model, final.channels, score, _describe(final, corpus.block_s), warnings)
 
 
 def _bands(rate_hz: float, request: Request) -> tuple[Band, ...]:
-    if request.bands_hz is not None:
-        return request.bands_hz
+    if "bands_hz" in request.options:
+        return tuple(request.options["bands_hz"])
     return paper.BANDS_HZ if request.paper else search.default_bands(rate_hz)
 
 

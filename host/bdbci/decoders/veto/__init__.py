@@ -1,0 +1,5 @@
+"""The eye veto."""
+
+from bdbci.decoders.declaration import Option
+
+OPTIONS: tuple[Option, ...] = ()

@@ -1,0 +1,46 @@
+"""The walking decoder, as the one path sees it."""
+
+from typing import TYPE_CHECKING
+
+from bdbci.dataset import Dataset
+from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request
+from bdbci.decoders.walk import trainer
+from bdbci.decoders.walk.model import WalkModel
+from bdbci.recordings import Recording
+from bdbci_core import kernel_ids
+
+if TYPE_CHECKING:
+    from bdbci.model import Model
+    from bdbci.pages import Page
+
+
+class Walk(DeviceDecoder):
+    kernel = kernel_ids.WALK
+
+    def timing(self, rate_hz: float, request: Request) -> tuple[float, int]:
+        return trainer.timing(rate_hz, request)
+
+    def fit(self, dataset: Dataset, request: Request) -> Fit:
+        return trainer.fit(dataset, request)
+
+    def from_arrays(self, arrays: Arrays) -> WalkModel:
+        return WalkModel.from_arrays(arrays)
+
+    def subject(
+        self, duration_s: float, session: int, resting: bool, cues_s: tuple[float, float]
+    ) -> Recording:
+        from bdbci.bench.subject import simulated_recording
+
+        return simulated_recording(duration_s, session, 0, resting, cues_s)
+
+    def example(self) -> Example:
+        return Example(training_s=300.0)
+
+    def describe(self, page: "Page", model: "Model") -> None:
+        from bdbci.reports.weights import describe_weights
+
+        assert isinstance(model.float_model, WalkModel)
+        describe_weights(page, model.inner_frontend, *model.float_model.weights_by_band())
+
+
+DECODER = Walk()
