@@ -28,6 +28,8 @@ REFUSED_PHASE = const(11)
 REFUSED_CURRENT = const(12)
 REFUSED_CHARGE_DENSITY = const(13)
 REFUSED_SHANNON = const(14)
+REFUSED_RAMP = const(15)
+REFUSED_CURVE = const(16)
 
 # Commands and pulses that are refused. A refusal latches nothing.
 REFUSED_ARMED = const(32)
@@ -40,6 +42,12 @@ REFUSED_RESTING = const(38)
 REFUSED_IMBALANCE = const(39)
 REFUSED_BURST = const(40)
 REFUSED_STOPPED = const(41)
+REFUSED_WRONG_KIND = const(42)  # of electrode, for this job
+REFUSED_NO_STAGE = const(43)
+REFUSED_EXPIRED = const(44)
+REFUSED_STALE = const(45)
+REFUSED_SPENT = const(46)
+REFUSED_LEVEL = const(47)
 
 # Faults, which latch until the operator clears them.
 FAULT_OPEN_LEAD = const(64)
@@ -54,6 +62,7 @@ FAULT_GATE = const(72)
 FAULT_EXCEPTION = const(73)
 FAULT_WATCHDOG = const(74)
 FAULT_EMERGENCY_STOP = const(75)
+FAULT_NOT_SKIN = const(76)
 
 # An event is EVENT_WORDS signed integers: kind, time_us, leg, code, then four values.
 EVENT_WORDS = const(8)
@@ -66,3 +75,4 @@ EVENT_PROBES = const(2)  # as EVENT_TRAIN, for the impedance check's pulses
 EVENT_IMPEDANCE = const(3)
 EVENT_STATE = const(4)  # the latched fault, or OK; the new state
 EVENT_REFUSED = const(5)  # why a train did not start
+EVENT_PULSE = const(6)  # of a surface train: OK; commanded_ua, measured_ua, phase_us, level

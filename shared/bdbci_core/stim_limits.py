@@ -10,7 +10,7 @@ from bdbci_core.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from bdbci_core.stim_settings import LegSettings, Settings
 
-OUTPUTS = const(16)
+OUTPUTS = const(16)  # the cortical ones; the surface stage's follow
 DAC_STEP_UA = const(3)
 TICKS_PER_US = const(16)  # the unit of a phase's width
 
@@ -18,21 +18,27 @@ BURST_PULSES = const(9)  # the most that one call may queue
 TRIM_DIVISOR = const(8)  # balancing may shorten a phase by an eighth; it never lengthens one
 REST_US = const(40_000)  # the pair is shorted for this long after each train
 DUTY_DIVISOR = const(2)  # a contact earns 1 us of train for each 2 us that pass
-DUTY_CREDIT_US = const(2_900_000)  # with the pulses queued ahead, 3 s can be saved up
 PROBE_PERIOD_US = const(30_000)
 PROBE_PULSES = const(16)  # the longest train before the leads have passed their check
 
+LEASE_US = const(300_000)  # no surface pulse begins this long after the last set-point
+SKIN_PROBE_UA = const(240)  # begins each surface train; the least cortical contact could take it
+CURVE_POINTS = const(16)
+
 CORTICAL = const(0)
+SURFACE = const(1)
 
 
 class Limits:
     """What one kind of electrode may be given. Each range is (least, most)."""
 
+    outputs: "tuple[int, int]"
     area_milli_mm2: "tuple[int, int]"
     current_ua: "tuple[int, int]"
     frequency_hz: "tuple[int, int]"
     phase_us: "tuple[int, int]"
     train_ms: "tuple[int, int]"
+    duty_credit_us: int
     density_uc_cm2: int
     shannon_antilog_x100: int
 
@@ -51,21 +57,46 @@ class Limits:
 
 
 class _CorticalLimits(Limits):
+    outputs = (0, OUTPUTS - 1)
     area_milli_mm2 = (500, 100_000)
     current_ua = (100, 12_000)
     frequency_hz = (10, 300)
     phase_us = (50, 250)
     train_ms = (100, 5000)
+    duty_credit_us = 2_900_000  # with the pulses queued ahead, 3 s can be saved up
     density_uc_cm2 = 30
     shannon_antilog_x100 = 7079  # 10^1.85 is 70.7946
 
 
-LIMITS: "dict[int, Limits]" = {CORTICAL: _CorticalLimits()}
+class _SurfaceLimits(Limits):
+    """Neither its outputs nor its areas overlap the cortical ones."""
+
+    outputs = (OUTPUTS, OUTPUTS + 3)
+    area_milli_mm2 = (150_000, 10_000_000)
+    current_ua = (SKIN_PROBE_UA, 20_000)
+    frequency_hz = (10, 30)
+    phase_us = (250, 500)
+    train_ms = (100, 30_000)
+    duty_credit_us = 59_800_000
+    density_uc_cm2 = 5
+
+    def shannon_charge_pc(self, area_milli_mm2: int) -> int:
+        """Shannon's model is of the cortex, so it adds nothing here."""
+        return self.density_charge_pc(area_milli_mm2)
+
+
+LIMITS: "dict[int, Limits]" = {CORTICAL: _CorticalLimits(), SURFACE: _SurfaceLimits()}
+RAMP_MA_PER_S = (1, 100)
 
 
 def period_us(frequency_hz: int) -> int:
     """Rounded up, so that the rate is never above the one asked for."""
     return -(-1_000_000 // frequency_hz)
+
+
+def ramp_step_ua(ramp_ma_per_s: int, period: int) -> int:
+    """The most by which a surface pulse may exceed the one that came `period` us before it."""
+    return ramp_ma_per_s * period // 1000
 
 
 def settings_refusal(settings: "Settings") -> "tuple[int, int]":
@@ -78,7 +109,21 @@ def settings_refusal(settings: "Settings") -> "tuple[int, int]":
             code = _pair_refusal(settings, leg) or _pulse_refusal(settings, leg)
             if code:
                 return code, index
+    if settings.electrode_kind == SURFACE:
+        return _grading_refusal(settings), codes.NO_LEG
     return codes.OK, codes.NO_LEG
+
+
+def _grading_refusal(settings: "Settings") -> int:
+    muscle, other = settings.legs
+    if muscle is None or other is not None:
+        return codes.REFUSED_NO_LEG
+    if not _within(settings.ramp_ma_per_s, RAMP_MA_PER_S):
+        return codes.REFUSED_RAMP
+    points_ua = [SKIN_PROBE_UA] + list(settings.curve_ua) + [muscle.current_ua]
+    if len(settings.curve_ua) != CURVE_POINTS or points_ua != sorted(points_ua):
+        return codes.REFUSED_CURVE
+    return codes.OK
 
 
 def _common_refusal(settings: "Settings") -> int:
@@ -92,13 +137,13 @@ def _common_refusal(settings: "Settings") -> int:
     if not any(settings.legs):
         return codes.REFUSED_NO_LEG
     for first, second in settings.blocked:
-        if not _are_outputs(first, second):
+        if not _are_outputs(settings, first, second):
             return codes.REFUSED_OUTPUT
     return codes.OK
 
 
 def _pair_refusal(settings: "Settings", leg: "LegSettings") -> int:
-    if not _are_outputs(leg.cathode, leg.anode):
+    if not _are_outputs(settings, leg.cathode, leg.anode):
         return codes.REFUSED_OUTPUT
     if leg.cathode == leg.anode:
         return codes.REFUSED_SAME_CONTACT
@@ -124,8 +169,9 @@ def _pulse_refusal(settings: "Settings", leg: "LegSettings") -> int:
     return codes.OK
 
 
-def _are_outputs(first: int, second: int) -> bool:
-    return 0 <= first < OUTPUTS and 0 <= second < OUTPUTS
+def _are_outputs(settings: "Settings", first: int, second: int) -> bool:
+    outputs = LIMITS[settings.electrode_kind].outputs
+    return _within(first, outputs) and _within(second, outputs)
 
 
 def _within(value: int, bounds: "tuple[int, int]") -> bool:

@@ -4,7 +4,7 @@ import struct
 
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import const
-from bdbci_core.stim_limits import CORTICAL, settings_refusal
+from bdbci_core.stim_limits import CORTICAL, SURFACE, settings_refusal
 
 VERSION = const(1)
 DEFAULT_TRAIN_MS = const(2000)
@@ -14,6 +14,8 @@ _HEADER_BYTES = const(9)
 _LEG = "<BBHHH"  # cathode, anode, current, frequency, phase; all zero for an unused leg
 _LEG_BYTES = const(8)
 _BLOCKED_AT = const(_HEADER_BYTES + 2 * _LEG_BYTES)
+_GRADING = "<17H"  # last, and for surface electrodes alone: the ramp, then the curve
+_GRADING_BYTES = const(34)
 
 
 class SettingsError(ValueError):
@@ -34,6 +36,8 @@ class LegSettings:
 
 
 class Settings:
+    """For surface electrodes, `left` is the muscle's pair and its current the most allowed."""
+
     def __init__(
         self,
         area_milli_mm2: int,
@@ -42,12 +46,16 @@ class Settings:
         blocked: "tuple[tuple[int, int], ...]" = (),
         longest_train_ms: int = DEFAULT_TRAIN_MS,
         electrode_kind: int = CORTICAL,
+        ramp_ma_per_s: int = 0,
+        curve_ua: "tuple[int, ...]" = (),
     ) -> None:
         self.area_milli_mm2 = area_milli_mm2
         self.legs = (left, right)
         self.blocked = blocked
         self.longest_train_ms = longest_train_ms
         self.electrode_kind = electrode_kind
+        self.ramp_ma_per_s = ramp_ma_per_s
+        self.curve_ua = curve_ua  # at 1/16, 2/16 ... 16/16 of the full level
 
 
 def pack_settings(settings: Settings) -> bytes:
@@ -69,6 +77,8 @@ def pack_settings(settings: Settings) -> bytes:
             )
     for pair in settings.blocked:
         data += bytes(pair)
+    if settings.electrode_kind == SURFACE:
+        data += struct.pack(_GRADING, settings.ramp_ma_per_s, *settings.curve_ua)
     return data
 
 
@@ -79,12 +89,16 @@ def parse_settings(data: "bytes | bytearray | memoryview") -> Settings:
     if len(data) < _BLOCKED_AT:
         raise SettingsError(codes.REFUSED_FORMAT, codes.NO_LEG)
     _, kind, area_milli_mm2, train_ms, pairs = struct.unpack_from(_HEADER, data)
-    if len(data) != _BLOCKED_AT + 2 * pairs:
+    end = _BLOCKED_AT + 2 * pairs
+    if len(data) != (end + _GRADING_BYTES if kind == SURFACE else end):
         raise SettingsError(codes.REFUSED_FORMAT, codes.NO_LEG)
     left = _parse_leg(data, _HEADER_BYTES)
     right = _parse_leg(data, _HEADER_BYTES + _LEG_BYTES)
-    blocked = tuple((data[at], data[at + 1]) for at in range(_BLOCKED_AT, len(data), 2))
+    blocked = tuple((data[at], data[at + 1]) for at in range(_BLOCKED_AT, end, 2))
     settings = Settings(area_milli_mm2, left, right, blocked, train_ms, kind)
+    if kind == SURFACE:
+        grading = struct.unpack_from(_GRADING, data, end)
+        settings.ramp_ma_per_s, settings.curve_ua = grading[0], grading[1:]
     code, leg = settings_refusal(settings)
     if code:
         raise SettingsError(code, leg)

@@ -137,7 +137,7 @@ def test_wrong_length_version_and_kind():
         assert refusal_of(data) == (codes.REFUSED_FORMAT, codes.NO_LEG)
     for data in (b"\2", b"\0" + IMAGE[1:]):
         assert refusal_of(data) == (codes.REFUSED_VERSION, codes.NO_LEG)
-    assert refusal_of(b"\1\1" + IMAGE[2:]) == (codes.REFUSED_ELECTRODE_KIND, codes.NO_LEG)
+    assert refusal_of(b"\1\2" + IMAGE[2:]) == (codes.REFUSED_ELECTRODE_KIND, codes.NO_LEG)
 
 
 def test_damaged_bytes_are_refused_or_within_the_limits():

@@ -63,6 +63,14 @@ class Lead:
         # A sensor that has stuck would otherwise steer the balancer into a direct current.
         return codes.FAULT_SENSING if swing_mv < self._least_swing_mv else OK
 
+    def wiring_fault(self, saturated: int, drive_mv: int, flowed_ua: int) -> int:
+        """The first tests of `judge`, for a current that changes from pulse to pulse."""
+        if drive_mv > _OPEN_KOHM * (flowed_ua if saturated else self.current_ua):
+            return codes.FAULT_OPEN_LEAD
+        if saturated:
+            return codes.FAULT_COMPLIANCE
+        return codes.FAULT_SHORTED_LEAD if drive_mv < self.current_ua * _SHORTED_OHM // 1000 else OK
+
     def _measure(self, drive_mv: int, flowed_ua: int, gap_mv: int) -> bool:
         """Gives whether the set current would, beyond doubt, polarise the pair too far."""
         self._probes += 1

@@ -2,7 +2,7 @@
 
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.stim_limits import PROBE_PERIOD_US
+from bdbci_core.stim_limits import PROBE_PERIOD_US, SURFACE
 from bdbci_core.ticks import ticks_add
 from bdbci_device.stim.gate import Gate
 from bdbci_device.stim.leads import Lead
@@ -11,6 +11,7 @@ from bdbci_device.stim.scheduler import Scheduler
 
 if TYPE_CHECKING:
     from bdbci_core.stim_settings import Settings
+    from bdbci_device.stim.graded import GradedScheduler
     from bdbci_device.stim.hardware import StimHardware
 
 _TICKS_MAX = const(0x3FFFFFFF)  # a private constant is compiled in, which keeps `poll` cheap
@@ -24,9 +25,11 @@ class Stimulator:
     """
 
     def __init__(self, hardware: "StimHardware") -> None:
+        self._hardware = hardware
         self._ticks_us = hardware.ticks_us
         self._gate = Gate(hardware)
-        self._scheduler = Scheduler(hardware, self._gate)
+        self._scheduler = self._cortical = Scheduler(hardware, self._gate)
+        self._graded: GradedScheduler | None = None
         self._leads: list[Lead | None] = [None, None]
         self._wanted_leg = codes.NO_LEG  # waiting for the rest after the last train
         self.state = codes.STATE_DISARMED
@@ -52,19 +55,31 @@ class Stimulator:
             self.access_ohm = [-1, -1]
         return refusal
 
-    def arm(self) -> int:
-        """Begin the impedance check, which `poll` takes on to STATE_ARMED or to a fault."""
+    def arm(self, graded: bool = False) -> int:
+        """Begin the impedance check, which `poll` takes on to STATE_ARMED or to a fault.
+
+        `graded` is for `set_point`, which needs surface settings; trains need cortical ones.
+        """
         if self.fault:
             return codes.REFUSED_FAULTED
-        if self.state != codes.STATE_DISARMED:
-            return codes.OK
         settings = self._gate.settings
         if settings is None:
             return codes.REFUSED_NO_SETTINGS
-        self._leads = [
-            None if leg is None else Lead(index, leg, settings.area_milli_mm2)
-            for index, leg in enumerate(settings.legs)
-        ]
+        if graded != (settings.electrode_kind == SURFACE):
+            return codes.REFUSED_WRONG_KIND
+        if self.state != codes.STATE_DISARMED:
+            return codes.OK
+        self._graded = None
+        if graded:
+            from bdbci_device.stim.graded import GradedScheduler
+
+            self._graded = GradedScheduler(self._hardware, self._gate, self.events, settings)
+            self._leads = [self._graded.pads, None]
+        else:
+            self._leads = [
+                None if leg is None else Lead(index, leg, settings.area_milli_mm2)
+                for index, leg in enumerate(settings.legs)
+            ]
         refusal = self._gate.open(codes.STATE_CHECKING)
         if not refusal:
             self._enter(codes.STATE_CHECKING)
@@ -88,6 +103,8 @@ class Stimulator:
         """
         if self.state != codes.STATE_ARMED:
             return codes.REFUSED_FAULTED if self.fault else codes.REFUSED_DISARMED
+        if self._graded:
+            return codes.REFUSED_WRONG_KIND
         if not codes.LEFT <= leg <= codes.RIGHT or self._leads[leg] is None:
             return codes.REFUSED_NO_LEG
         if leg == self.active_leg and not self._scheduler.stopping:
@@ -96,6 +113,27 @@ class Stimulator:
         if self.fault:
             return codes.REFUSED_FAULTED
         self._wanted_leg = leg
+        return self._service()
+
+    def set_point(self, number: int, seen_us: int, level: int, is_live: int) -> int:
+        """Stimulate at `level`, from 0 to 32767, for the next 300 ms.
+
+        `number` must rise, and `seen_us` is a reading of this clock that the sender has seen. So
+        a set-point that is repeated, or was delayed on its way, changes nothing.
+        """
+        graded = self._graded
+        if self.state != codes.STATE_ARMED:
+            return codes.REFUSED_FAULTED if self.fault else codes.REFUSED_DISARMED
+        if graded is None:
+            return codes.REFUSED_WRONG_KIND
+        refusal = graded.take(number, seen_us, level, is_live)
+        if refusal:
+            return refusal
+        if not graded.wants_train():
+            self.end_train(codes.LEFT)
+            return codes.OK
+        if graded.lead is None or graded.stopping:
+            self._wanted_leg = codes.LEFT
         return self._service()
 
     def end_train(self, leg: int) -> None:
@@ -169,6 +207,7 @@ class Stimulator:
         return self._begin(lead, lead.period_us, settings.longest_train_ms * 1000 // lead.period_us)
 
     def _go_on_checking(self) -> None:
+        self._scheduler = self._graded or self._cortical  # only now is the last one surely idle
         for lead in self._leads:
             if lead is not None and not lead.checked:
                 # Wait until the duty limit cannot cut the probes short.
@@ -184,7 +223,7 @@ class Stimulator:
         refusal = self._scheduler.begin(lead, period_us, pulses)
         if refusal:
             self._note(codes.EVENT_REFUSED, lead.leg, refusal, 0)
-            if refusal != codes.REFUSED_DUTY:
+            if refusal not in _HARMLESS:
                 stopped = refusal == codes.REFUSED_STOPPED
                 self.trip(codes.FAULT_HARDWARE if stopped else codes.FAULT_GATE)
             return refusal
@@ -254,3 +293,4 @@ class Stimulator:
 
 
 _LIVE_STATES = (codes.STATE_CHECKING, codes.STATE_ARMED)
+_HARMLESS = (codes.REFUSED_DUTY, codes.REFUSED_EXPIRED)

@@ -34,6 +34,11 @@ class Electrode:
             leakage_ohm=2 * leakage_ohm_cm2 / area_cm2,
         )
 
+    @classmethod
+    def skin_pads(cls) -> "Electrode":
+        """Two gel pads of about 5 cm2, whose skin leaks within a pulse. The values are assumed."""
+        return cls(access_ohm=500.0, capacitance_uf=0.1, leakage_ohm=2000.0)
+
     def drive(self, current_ua: float, duration_us: float) -> None:
         """Force a constant current; zero leaves the pair open."""
         final_mv = current_ua * self.leakage_ohm / 1000
@@ -52,4 +57,5 @@ class Electrode:
     def most_current_ua(self, sign: int, supply_mv: float, duration_us: float) -> float:
         """The largest constant current of this sign that the supply can hold for so long."""
         headroom_mv = max(0.0, supply_mv - sign * self.voltage_mv)
-        return 1000 * headroom_mv / (self.access_ohm + duration_us / self.capacitance_uf)
+        settled = -math.expm1(-duration_us / (self.leakage_ohm * self.capacitance_uf))
+        return 1000 * headroom_mv / (self.access_ohm + self.leakage_ohm * settled)

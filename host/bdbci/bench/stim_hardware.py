@@ -21,12 +21,16 @@ from bdbci_device.stim.hardware import GAP_US, QUEUE_BURSTS, READING_US
 LeadCondition = Literal["intact", "open", "shorted"]
 
 _DAC_CODES = 4096
+_SURFACE_DAC_CODES = 8192
+_SURFACE_OUTPUTS = range(OUTPUTS, OUTPUTS + 4)
 _START_US = 50  # for the DAC and the switches to settle
 _SHORTED_LEAD_OHM = 10.0
 _ADC_STEP_MV = 3300 / 4096
 _ADC_RANGE_MV = 1650
 _DRIVE_DIVIDER = 16  # for a drive voltage beyond the converter's range
+_SURFACE_DIVIDER = 64
 _SENSE_OHM = 125.0
+_SURFACE_SENSE_OHM = 62.5
 
 
 class HardwareMisuseError(AssertionError):
@@ -40,6 +44,7 @@ class Circuit:
     mismatch: float = 0.05  # the second phase's current is (1 + mismatch) times the first's
     injected_nc: float = 0.5  # by the switches, at each pulse, whatever the current
     compliance_mv: float = 24_000.0
+    surface_compliance_mv: float = 100_000.0
     noise_mv: float = 2.3  # rms, for 8.7 effective bits
     offset_mv: float = 2.0  # what is left after subtracting a shorted reading
     sensor_stuck: bool = False
@@ -51,6 +56,7 @@ class _Burst:
     first_us: float
     second_us: float
     pulses: int
+    commanded_ua: int
     played: int = 0
     ready_us: float = 0.0
     saturated: bool = False
@@ -71,6 +77,8 @@ class SimulatedStimHardware:
         seed: int = 0,
     ) -> None:
         self.is_real = False
+        self.has_surface_stage = True
+        self.new_pads: Callable[[], Electrode] = Electrode.skin_pads  # on the surface outputs
         self.circuit = circuit or Circuit()
         self.listeners: list[Callable[[Phase | Short], None]] = []  # each gets the waveform
         self.peak_residual_mv = 0.0  # the true one, after any pulse
@@ -81,7 +89,7 @@ class SimulatedStimHardware:
         self._solved_us: dict[tuple[int, int], float] = {}
         self._leads: dict[int, LeadCondition] = {}
         self._pair: tuple[int, int] | None = None
-        self._running = False
+        self._running = self._on_surface = False
         self._current_ua = self._period_us = 0
         self._next_pulse_us: int | None = None
         self._waiting: deque[_Burst] = deque()
@@ -94,21 +102,28 @@ class SimulatedStimHardware:
         self.catch_up()
         _require(not self._running, "connect before the last train ended")
         _require(cathode != anode, "one output on both sides of the bridge")
-        _require(0 <= min(cathode, anode) <= max(cathode, anode) < OUTPUTS, "no such output")
-        _require(0 <= dac_code < _DAC_CODES, "the DAC code spills into its control bits")
+        self._on_surface = self.has_surface_stage and cathode in _SURFACE_OUTPUTS
+        outputs = _SURFACE_OUTPUTS if self._on_surface else range(OUTPUTS)
+        _require(cathode in outputs and anode in outputs, "no such output")
+        self._load_dac(dac_code)
         self._finished.clear()
         self._pair = (cathode, anode)
         self._solve(self._now_us(), shorted=False)
-        self._current_ua, self._period_us = dac_code * DAC_STEP_UA, period_us
+        self._period_us = period_us
         self._next_pulse_us = None
         self._running = True
+
+    def set_current(self, dac_code: int) -> None:
+        _require(self._on_surface, "a cortical train cannot change its current")
+        self._load_dac(dac_code)
 
     def queue(self, first_ticks: int, second_ticks: int, pulses: int) -> int:
         self.catch_up()
         _require(self._pair is not None, "queue before connect")
         if not self._running:
             return -1
-        burst = _Burst(first_ticks / TICKS_PER_US, second_ticks / TICKS_PER_US, pulses)
+        widths_us = first_ticks / TICKS_PER_US, second_ticks / TICKS_PER_US
+        burst = _Burst(*widths_us, pulses, self._current_ua)
         _require(len(self._waiting) + len(self._finished) < QUEUE_BURSTS, "the queue is full")
         _require(1 <= pulses <= BURST_PULSES, "the burst does not fit its buffer")
         _require(min(first_ticks, second_ticks) > 0, "a phase without width")
@@ -127,16 +142,19 @@ class SimulatedStimHardware:
         if self.circuit.reports_lost:
             return False
         burst = self._finished.popleft()
-        scale = 1 if burst.drive_mv < _ADC_RANGE_MV else _DRIVE_DIVIDER
-        sense_mv = self._convert(burst.current_ua * _SENSE_OHM / 1000)
+        divider = _SURFACE_DIVIDER if self._on_surface else _DRIVE_DIVIDER
+        scale = 1 if burst.drive_mv < _ADC_RANGE_MV else divider
+        pair_scale = scale if self._on_surface else 1
+        sense_ohm = _SURFACE_SENSE_OHM if self._on_surface else _SENSE_OHM
+        sense_mv = self._convert(burst.current_ua * sense_ohm / 1000)
         alive = not self.circuit.sensor_stuck
         readings = (
             burst.played,
             burst.saturated,
             max(0, scale * self._convert(burst.drive_mv / scale)),
-            max(0, sense_mv * 1000 / _SENSE_OHM),
-            self._convert(burst.gap_mv * alive),
-            self._convert(burst.residual_mv * alive),
+            max(0, sense_mv * 1000 / sense_ohm),
+            pair_scale * self._convert(burst.gap_mv * alive / pair_scale),
+            pair_scale * self._convert(burst.residual_mv * alive / pair_scale),
         )
         report[:] = array("i", map(round, readings))
         return True
@@ -183,6 +201,15 @@ class SimulatedStimHardware:
         if not self._running and self._pair is not None:
             self._solve(now_us, shorted=True)
 
+    def _load_dac(self, dac_code: int) -> None:
+        codes = _SURFACE_DAC_CODES if self._on_surface else _DAC_CODES
+        _require(0 <= dac_code < codes, "the DAC code spills into its control bits")
+        self._current_ua = dac_code * DAC_STEP_UA
+
+    def _compliance_mv(self) -> float:
+        circuit = self.circuit
+        return circuit.surface_compliance_mv if self._on_surface else circuit.compliance_mv
+
     def _play(self, burst: _Burst, start_us: float) -> None:
         assert self._pair is not None
         cathode, anode = self._pair
@@ -190,9 +217,10 @@ class SimulatedStimHardware:
         conditions = (self._leads.get(cathode), self._leads.get(anode))
         if "open" in conditions:
             first_ua = second_ua = 0.0
-            burst.saturated, burst.drive_mv = True, self.circuit.compliance_mv
+            burst.saturated, burst.drive_mv = True, self._compliance_mv()
         elif "shorted" in conditions:
-            first_ua, second_ua = self._current_ua, self._current_ua * (1 + self.circuit.mismatch)
+            first_ua = burst.commanded_ua
+            second_ua = first_ua * (1 + self.circuit.mismatch)
             burst.drive_mv = first_ua * _SHORTED_LEAD_OHM / 1000
             burst.gap_mv = burst.residual_mv = 0.0
         else:
@@ -209,18 +237,18 @@ class SimulatedStimHardware:
     def _drive(self, electrode: Electrode, burst: _Burst) -> tuple[float, float]:
         """Pass one pulse through the tissue; gives the two currents that really flowed."""
         circuit = self.circuit
-        most_ua = electrode.most_current_ua(-1, circuit.compliance_mv, burst.first_us)
-        first_ua = min(self._current_ua, most_ua)
+        most_ua = electrode.most_current_ua(-1, self._compliance_mv(), burst.first_us)
+        first_ua = min(burst.commanded_ua, most_ua)
         electrode.drive(-first_ua, burst.first_us)
         burst.drive_mv = first_ua * electrode.access_ohm / 1000 - electrode.voltage_mv
         electrode.drive(0, GAP_US)
         burst.gap_mv = electrode.voltage_mv
-        wanted_ua = self._current_ua * (1 + circuit.mismatch)
-        most_ua = electrode.most_current_ua(1, circuit.compliance_mv, burst.second_us)
+        wanted_ua = burst.commanded_ua * (1 + circuit.mismatch)
+        most_ua = electrode.most_current_ua(1, self._compliance_mv(), burst.second_us)
         second_ua = min(wanted_ua, most_ua)
         electrode.drive(second_ua + 1000 * circuit.injected_nc / burst.second_us, burst.second_us)
         burst.residual_mv = electrode.voltage_mv
-        burst.saturated = first_ua < self._current_ua or second_ua < wanted_ua
+        burst.saturated = first_ua < burst.commanded_ua or second_ua < wanted_ua
         self.peak_residual_mv = max(self.peak_residual_mv, abs(electrode.voltage_mv))
         return first_ua, second_ua
 
@@ -248,7 +276,8 @@ class SimulatedStimHardware:
 
     def _electrode(self, pair: tuple[int, int]) -> Electrode:
         if pair not in self._electrodes:
-            self._electrodes[pair] = self._new_electrode()
+            new = self.new_pads if pair[0] in _SURFACE_OUTPUTS else self._new_electrode
+            self._electrodes[pair] = new()
         return self._electrodes[pair]
 
     def _convert(self, true_mv: float) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bdbci.bench.electrode import Electrode
 from bdbci.bench.stim_hardware import Circuit, SimulatedStimHardware
 from bdbci_core import stim_codes as codes
-from bdbci_core.stim_limits import DAC_STEP_UA, TICKS_PER_US, period_us
+from bdbci_core.stim_limits import DAC_STEP_UA, SURFACE, TICKS_PER_US, period_us
 from bdbci_core.stim_settings import Settings, pack_settings
 from bdbci_core.ticks import ticks_diff
 from bdbci_device.stim import Stimulator
@@ -63,7 +63,7 @@ class StimRig:
 
     def arm(self) -> bool:
         """Arm, and wait for the impedance check's verdict."""
-        self.stimulator.arm()
+        self.stimulator.arm(self.settings.electrode_kind == SURFACE)
         while self.stimulator.state == codes.STATE_CHECKING:
             self.run(50_000)
         return self.stimulator.state == codes.STATE_ARMED

@@ -23,6 +23,8 @@ _ADVICE = {
     codes.REFUSED_CURRENT: f"The current is out of range. {_CHECK}",
     codes.REFUSED_CHARGE_DENSITY: f"The charge is too dense for this electrode. {_CHECK}",
     codes.REFUSED_SHANNON: f"The charge is over the Shannon limit for this electrode. {_CHECK}",
+    codes.REFUSED_RAMP: f"The ramp is out of range. {_CHECK}",
+    codes.REFUSED_CURVE: f"The curve falls, or passes the most current allowed. {_CHECK}",
     codes.REFUSED_ARMED: "Settings cannot change while the stimulator is armed. Disarm it first.",
     codes.REFUSED_DISARMED: "The stimulator is not armed. Arm it, and wait for its lead check.",
     codes.REFUSED_NO_SETTINGS: "The stimulator has no settings. Send a settings file first.",
@@ -34,6 +36,17 @@ _ADVICE = {
     codes.REFUSED_IMBALANCE: f"A phase was wider or narrower than balancing allows. {_BUG}",
     codes.REFUSED_BURST: f"A burst of pulses did not fit its train. {_BUG}",
     codes.REFUSED_STOPPED: "The pulse hardware had stopped by itself. See the fault that follows.",
+    codes.REFUSED_WRONG_KIND: "The settings are for the other kind of electrode: set-points need "
+    "surface settings, and all else needs cortical ones. Flash the right file with --stim.",
+    codes.REFUSED_NO_STAGE: "This board has no output stage for surface electrodes. "
+    "Use one that has, or `bdbci emulate`.",
+    codes.REFUSED_EXPIRED: "No set-point came for 300 ms, so stimulation stopped. "
+    "Check the host's load and the link.",
+    codes.REFUSED_STALE: "A set-point was repeated or over 300 ms old, and was ignored. "
+    "Check the host's load and the link.",
+    codes.REFUSED_SPENT: "The muscle has had its longest train, or its share of the time. "
+    "Stimulation can begin again once the set-point has been at rest.",
+    codes.REFUSED_LEVEL: "A set-point was out of range. Send a level from 0 to 32767.",
     codes.FAULT_OPEN_LEAD: "A lead is open: the pair measured over 20 kOhm. "
     f"Check the connector and which outputs the contacts are wired to, {_CLEAR}",
     codes.FAULT_SHORTED_LEAD: "The leads are shorted: the pair measured under 100 Ohm. "
@@ -54,6 +67,8 @@ _ADVICE = {
     codes.FAULT_EXCEPTION: f"The firmware raised an exception. {_BUG}",
     codes.FAULT_WATCHDOG: f"The watchdog reset the device. Check its power supply, {_CLEAR}",
     codes.FAULT_EMERGENCY_STOP: f"The emergency stop was used. Make sure all is safe, {_CLEAR}",
+    codes.FAULT_NOT_SKIN: "What is on the surface outputs does not respond as skin does. Make sure "
+    f"that no implanted contact is wired to them, check the pads, {_CLEAR}",
 }
 
 
