@@ -28,6 +28,8 @@ class Link:
         self.telemetry = bytearray(_LONGEST_TELEMETRY_BYTES)
         self.damaged_frames = 0
         self.in_session = False
+        self.by_cable = True  # how the latest request came
+        self.heard = False  # set by each word from a host, for whoever supervises to clear
         self._deframer = bytearray(protocol.DEFRAMER_BYTES)
         self._chunk = bytearray(_CHUNK_BYTES)
         self._chunk_bytes = 0
@@ -71,7 +73,9 @@ class Link:
     def _is_new(self, length: int) -> bool:
         request = self.request
         if request[0] >= protocol.FIRST_TELEMETRY:
-            return False  # Our own words, from a port that echoes; to answer would never end.
+            self.heard |= request[0] == protocol.KEEP_ALIVE.code
+            return False  # The rest are our own words, from a port that echoes.
+        self.heard = True
         sequence = request[1] | request[2] << 8
         if self._opens_session(length) or self._sequence == _NONE_YET:
             self.in_session = False

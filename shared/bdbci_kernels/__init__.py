@@ -5,7 +5,18 @@ from zlib import crc32
 
 from bdbci_kernels._native import ffi, lib
 
-__all__ = ["copy", "crc32", "deframe", "frame", "gather", "run", "sizes"]
+__all__ = [
+    "copy",
+    "crc32",
+    "deframe",
+    "frame",
+    "gather",
+    "levels",
+    "run",
+    "seal",
+    "sizes",
+    "unseal",
+]
 
 _BAD_PARAMS = "bad kernel parameters"
 
@@ -54,6 +65,24 @@ def copy(target: Any, at: int, source: Any, start: int, count: int) -> None:
 def gather(frames: Any, inputs: Any) -> None:
     """In place, turn int16 [frames][32] into [frames][len(inputs)]."""
     _checked(lib.bd_gather(_describe(frames, writable=True), _describe(inputs, writable=False)))
+
+
+def levels(frames: Any, count: int, target: Any, at: int) -> None:
+    """Write from `target[at]` the logarithm of each input's range. See c/link.h."""
+    read, written = _describe(frames, writable=False), _describe(target, writable=True)
+    _checked(lib.bd_levels(read, count, written, at))
+
+
+def seal(key: Any, nonce: Any, packet: Any, plain_at: int, secret_at: int, tag_at: int) -> None:
+    """AES-CCM in place; see c/ccm.h. On the device, this and `unseal` are in `bdbci_ccm`."""
+    buffers = _describe(key, False), _describe(nonce, False), _describe(packet, True)
+    _checked(lib.bd_seal(*buffers, plain_at, secret_at, tag_at))
+
+
+def unseal(key: Any, nonce: Any, packet: Any, plain_at: int, secret_at: int, tag_at: int) -> bool:
+    """Whether the packet is authentic. Only then is it changed."""
+    buffers = _describe(key, False), _describe(nonce, False), _describe(packet, True)
+    return bool(_checked(lib.bd_unseal(*buffers, plain_at, secret_at, tag_at)))
 
 
 def _checked(result: int) -> int:

@@ -21,12 +21,17 @@ builder.cdef("""
     int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start,
                 size_t count);
     int bd_gather(const bd_buffer *frames, const bd_buffer *inputs);
+    int bd_levels(const bd_buffer *frames, size_t count, const bd_buffer *levels, size_t at);
+    int bd_seal(const bd_buffer *key, const bd_buffer *nonce, const bd_buffer *packet,
+                size_t plain_at, size_t secret_at, size_t tag_at);
+    int bd_unseal(const bd_buffer *key, const bd_buffer *nonce, const bd_buffer *packet,
+                  size_t plain_at, size_t secret_at, size_t tag_at);
     #define BD_BAD_PARAMS ...
     #define BD_BAD_BUFFER ...
 """)
 builder.set_source(
     "bdbci_kernels._native",
-    '#include "link.h"',
+    '#include "ccm.h"\n#include "link.h"',
     sources=sorted(str(path) for path in _SOURCES.glob("*.c")),
     depends=sorted(str(path) for path in _SOURCES.glob("*.h")),
     include_dirs=[str(_SOURCES)],

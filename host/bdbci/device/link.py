@@ -71,10 +71,14 @@ def unpack(message: protocol.Message, packet: bytes) -> Packet:
 
 
 class Link:
-    """Opens a session, which ends any upload or replay that an earlier host left."""
+    """Opens a session, which ends any upload or replay that an earlier host left.
 
-    def __init__(self, transport: Transport) -> None:
+    With `local`, a base-station bridge answers for itself, and passes nothing on.
+    """
+
+    def __init__(self, transport: Transport, local: bool = False) -> None:
         self.transport = transport
+        self._address = b"\1" if local else b""
         self.telemetry: deque[bytes] = deque(maxlen=_KEPT_TELEMETRY)
         self.retries = self.damaged_frames = 0
         self._deframer = bytearray(protocol.DEFRAMER_BYTES)
@@ -89,8 +93,8 @@ class Link:
         """Open a new session."""
         session = secrets.randbits(32)
         while True:
-            hello = self.ask(protocol.HELLO, protocol.VERSION, session)
-            version, echoed, self.request_bytes, self.reply_bytes = hello.fields
+            hello = self.ask(protocol.HELLO, protocol.VERSION, session, data=self._address)
+            version, echoed, self.request_bytes, self.reply_bytes, *rest = hello.fields
             if echoed == session:  # Otherwise it was a late answer to an earlier host.
                 break
         if version != protocol.VERSION:
@@ -98,7 +102,9 @@ class Link:
                 f"the device on {self.transport.name} speaks protocol {version}, and this bdbci "
                 f"speaks {protocol.VERSION}. Use firmware and host tools of the same version."
             )
-        self.board = hello.data.decode(errors="replace")
+        self.device_id = f"{rest[0]:016x}" if rest else ""
+        self.board, _, self.firmware = hello.data.decode(errors="replace").partition(" ")
+        self.narrow = self.reply_bytes < protocol.SIGNAL_BYTES  # as the radio is
 
     @contextmanager
     def patience(self, patience_s: float) -> Iterator[None]:

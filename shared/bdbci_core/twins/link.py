@@ -1,4 +1,4 @@
-"""Twins of c/link_frames.c and c/link_buffers.c."""
+"""Twins of the functions of c/link.h."""
 
 
 def crc32(data: bytes, crc: int = 0) -> int:
@@ -40,3 +40,9 @@ def _unstuff(stuffed: bytes, longest_packet: int) -> "bytes | None":
 
 def gather(frames: "list[int]", inputs: bytes) -> "list[int]":
     return [frames[start + wired] for start in range(0, len(frames), 32) for wired in inputs]
+
+
+def levels(frames: "list[int]") -> bytes:
+    spans = [1 + max(frames[i::32]) - min(frames[i::32]) for i in range(32)]
+    places = [len(bin(span)) - 3 for span in spans]
+    return bytes(min(255, 16 * places[i] + (16 * spans[i] >> places[i]) - 16) for i in range(32))

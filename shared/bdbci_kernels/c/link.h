@@ -28,4 +28,8 @@ int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t 
 /* In place, turns int16 [frames][32] into [frames][channels], channel i being input inputs[i]. */
 int bd_gather(const bd_buffer *frames, const bd_buffer *inputs);
 
+/* Writes at `levels[at + i]` about 16 log2(1 + range) of each input i of int16 frames[count][32]:
+ * 16 times the leading bit's place plus the four bits after it, and at most 255. */
+int bd_levels(const bd_buffer *frames, size_t count, const bd_buffer *levels, size_t at);
+
 #endif

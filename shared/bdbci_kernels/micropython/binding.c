@@ -12,6 +12,7 @@ static mp_obj_t frame(mp_obj_t packet, mp_obj_t count, mp_obj_t framed);
 static mp_obj_t deframe(size_t n_args, const mp_obj_t *args);
 static mp_obj_t copy(size_t n_args, const mp_obj_t *args);
 static mp_obj_t gather(mp_obj_t frames, mp_obj_t inputs);
+static mp_obj_t levels(size_t n_args, const mp_obj_t *args);
 
 static MP_DEFINE_CONST_FUN_OBJ_2(sizes_obj, sizes);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(run_obj, 6, 6, run);
@@ -20,6 +21,7 @@ static MP_DEFINE_CONST_FUN_OBJ_3(frame_obj, frame);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(deframe_obj, 4, 4, deframe);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(copy_obj, 5, 5, copy);
 static MP_DEFINE_CONST_FUN_OBJ_2(gather_obj, gather);
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(levels_obj, 4, 4, levels);
 
 /* The linker needs this within the module's first 2 KB, so this file is linked first. */
 mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *args) {
@@ -31,6 +33,7 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *a
     mp_store_global(MP_QSTR_deframe, MP_OBJ_FROM_PTR(&deframe_obj));
     mp_store_global(MP_QSTR_copy, MP_OBJ_FROM_PTR(&copy_obj));
     mp_store_global(MP_QSTR_gather, MP_OBJ_FROM_PTR(&gather_obj));
+    mp_store_global(MP_QSTR_levels, MP_OBJ_FROM_PTR(&levels_obj));
     MP_DYNRUNTIME_INIT_EXIT
 }
 
@@ -112,5 +115,11 @@ static mp_obj_t gather(mp_obj_t frames, mp_obj_t inputs) {
     const bd_buffer samples = describe(frames, MP_BUFFER_RW);
     const bd_buffer wired = describe(inputs, MP_BUFFER_READ);
     checked(bd_gather(&samples, &wired));
+    return mp_const_none;
+}
+
+static mp_obj_t levels(size_t n_args, const mp_obj_t *args) {
+    const bd_buffer frames = describe(args[0], MP_BUFFER_READ), to = describe(args[2], MP_BUFFER_RW);
+    checked(bd_levels(&frames, mp_obj_get_int(args[1]), &to, mp_obj_get_int(args[3])));
     return mp_const_none;
 }
