@@ -25,19 +25,25 @@ _PYTHON_PACKAGES = ("bdbci_boards", "bdbci_core", "bdbci_device")
 
 def bundle(main: Path) -> dict[str, bytes]:
     """The contents, by path on the device, of a board's main module and all that it imports."""
-    sources = {"main.py": main}
-    _add_imports(main, sources)
+    found = sources(main)
 
     def make(folder: Path) -> None:
-        for name, source in sources.items():
+        for name, source in found.items():
             target = (folder / name).with_suffix(".mpy")
             target.parent.mkdir(parents=True, exist_ok=True)
             toolchain.run(mpy_cross.mpy_cross, "-s", name, "-o", target, source, folder=folder)
 
-    inputs: list[Path | str] = [*sources, *sources.values(), version("mpy-cross")]
+    inputs: list[Path | str] = [*found, *found.values(), version("mpy-cross")]
     folder = toolchain.cached("bytecode", inputs, make)
     files = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.mpy")}
     return {**files, "bdbci_kernels.mpy": native_kernels().read_bytes()}
+
+
+def sources(main: Path) -> dict[str, Path]:
+    """A board's main module, as `main.py`, and each of our modules that it imports."""
+    found = {"main.py": main}
+    _add_imports(main, found)
+    return found
 
 
 def kernel_sources() -> list[Path]:

@@ -9,13 +9,25 @@ if TYPE_CHECKING:
     from bdbci_device.stim.hardware import StimHardware
 
 
-class Board(Protocol):
-    """All but the storage calls and `amplifier_start` run with the heap locked.
+class Radio(Protocol):
+    """What the node itself asks of a radio. Its packets pass through the links."""
 
-    A reset, and the emergency stop's own wire, must each stop the pulse hardware as `stop` does.
+    def set_key(self, key: bytes) -> None:
+        """At boot and after pairing; empty if the device is not paired."""
+
+    def poll(self) -> None:
+        """Called, with the heap locked, whenever the board says that RADIO is waiting."""
+
+
+class Board(Protocol):
+    """Only the storage calls, `amplifier_start`, `self_test` and `leave` may allocate.
+
+    A reset, and the emergency stop's own wire, must each stop the pulse hardware as `stop` does,
+    and leave the hand's lines at HOLD.
     """
 
-    name: str
+    name: str  # one word
+    device_id: bytes  # Eight, which no other board has.
     link_packet_bytes: int  # The longest packet that the link carries, before framing.
     amplifier_nv_per_count: int
     boot_id: int  # From 1 to 2^30 - 1, and different at every boot.
@@ -26,6 +38,21 @@ class Board(Protocol):
 
     @property
     def exo_link(self) -> "PacketLink": ...
+
+    @property
+    def radio(self) -> "Radio | None": ...
+
+    def self_test(self) -> "list[tuple[str, bool, str]]":
+        """Each part's name, whether it works, and what was found. It passes no current."""
+
+    def leave(self) -> None:
+        """Send what the link still holds, and give the port back to the interpreter's prompt."""
+
+    def random(self, buffer: bytearray) -> None:
+        """Fill it with bytes that nobody can predict, and that differ at every boot."""
+
+    def hand(self, command: int) -> None:
+        """Set the two lines to a glove or an orthosis: one of the protocol's HAND_ commands."""
 
     def ticks_us(self) -> int:
         """A microsecond counter that wraps at 2^30."""
@@ -59,6 +86,9 @@ class Board(Protocol):
     def amplifier_block_us(self) -> int:
         """When the first frame of the block last read was sampled."""
 
+    def amplifier_settle(self) -> None:
+        """Begin a fast settle, without waiting. It must end by itself within 150 ms."""
+
     def amplifier_stop(self) -> None:
         """Stop sampling, if it is going on."""
 
@@ -66,7 +96,7 @@ class Board(Protocol):
         """Measure one input with the amplifier's own test current, while stopped; -1 if unable."""
 
     def storage_read(self, page: int, buffer: bytearray) -> None:
-        """Read a 256-byte page of NOR flash."""
+        """Read a 256-byte page of NOR flash, which has `bdbci_device.store.SECTORS` sectors."""
 
     def storage_write(self, page: int, buffer: bytearray) -> None:
         """Program an erased page."""

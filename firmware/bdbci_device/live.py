@@ -5,10 +5,11 @@ from array import array
 
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.image import AMPLIFIER_INPUTS
+from bdbci_core.image import AMPLIFIER_INPUTS, IDLE_HOLDS_HAND
 from bdbci_core.runner import DECISION_BYTES, Runner, Space, decoder_for
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.errors import RefusalError
+from bdbci_device.hand import Hand
 from bdbci_kernels import copy, gather
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from bdbci_device.loop import Loop
 
 _SILENT_AFTER_BLOCKS = const(3)
+_UNFINISHED = const(5)  # as in kernel_ids; a private constant is compiled in
 _FRAME_BYTES = 2 * AMPLIFIER_INPUTS
 _TRAINS_BYTES = 16 * kernel_ids.CLEAN_TRAINS
 
@@ -49,19 +51,24 @@ class Live:
         self._link = link
         self._loop = loop
         model = loadout.model
+        if model and model.kernel == kernel_ids.SETPOINT:
+            model = None  # Its rate is that of the host's set-points.
         self.rate_mhz = model.rate_mhz if model else protocol.DEFAULT_RATE_MHZ
         self.block_frames = frames = model.block_frames if model else protocol.DEFAULT_BLOCK_FRAMES
         self._room = bytearray((frames + 1) * _FRAME_BYTES)  # The trains fit in the spare frame.
         self._piece = bytearray(len(link.reply)) if jobs & protocol.SEND_SIGNAL else None
         self._decoder: Runner | None = None
         self._cleaner: Runner | None = None
+        self.hand: Hand | None = None
         if jobs & protocol.DECODE:
             assert model is not None
             self._prepare(model, loadout.cleaner, jobs, space)
         self._decision = array("i", [0] * kernel_ids.DECISION_WORDS)
         self._trains = array("i", [0] * (4 * kernel_ids.CLEAN_TRAINS))
         self._patience_us = _SILENT_AFTER_BLOCKS * frames * 10**9 // self.rate_mhz
-        self._flags = 0
+        both = protocol.STEP | protocol.STIMULATE
+        # A swing must not wait for a whole block to be decoded before its train can start.
+        self._flags = self._usual_flags = kernel_ids.SLICED if jobs & both == both else 0
         self._older_mark = self._old_mark = -1
         self._was_stale = False
         self.block_waiting = False  # for `decode`
@@ -105,16 +112,20 @@ class Live:
         self.block_waiting = self._clean(self._cleaner, block_us) if self._cleaner else True
 
     def decode(self) -> bool:
-        """Gives whether the loop has something new to act on."""
+        """Gives whether there is more to do at once: for the loop, or on this block."""
         decoder, decision = self._decoder, self._decision
         assert decoder is not None
-        self.block_waiting = False
         decoder.step(self._flags)
-        self._flags = 0
         copy(decision, 0, decoder.output, 0, DECISION_BYTES)
         status, value, state, evidence = decision
-        if status == kernel_ids.NO_DECISION:
+        if status == _UNFINISHED:
+            return True
+        self.block_waiting = False
+        self._flags = self._usual_flags
+        if not status:
             return False
+        if self.hand:
+            self.hand.follow(status, state)
         message = protocol.DECISION
         struct.pack_into(
             message.layout,
@@ -147,9 +158,13 @@ class Live:
             self._cleaner = Runner(kernel_ids.CLEAN, cleaner, self._room, space)
         signal = self._cleaner.output if self._cleaner else self._room
         self._decoder = decoder_for(model, signal, space)
+        if jobs & protocol.HAND:
+            self.hand = Hand(self._board, self._loop, bool(model.flags & IDLE_HOLDS_HAND))
 
     def _interrupt(self) -> None:
-        self._flags = kernel_ids.RESUME
+        self._flags = self._usual_flags | kernel_ids.RESUME
+        if self.hand:
+            self.hand.hold()
         self._loop.interrupted()
 
     def _clean(self, cleaner: Runner, block_us: int) -> bool:
@@ -160,7 +175,7 @@ class Live:
             return True
         loop.stimulator.timeline.describe(block_us, self._trains)
         copy(self._room, len(cleaner.block) - _TRAINS_BYTES, self._trains, 0, _TRAINS_BYTES)
-        cleaner.step(self._flags)
+        cleaner.step(self._flags & ~kernel_ids.SLICED)
         doubts = cleaner.output[cleaner.output_bytes - 4] & kernel_ids.CLEAN_UNTRUSTED
         if doubts:
             loop.fall_back(doubts)

@@ -3,7 +3,7 @@
 from bdbci_core import exo_messages, protocol
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.protocol import DECODE, DUPLEX, STEP, STIMULATE
+from bdbci_core.protocol import DECODE, DUPLEX, HAND, SET_POINTS, STEP, STIMULATE
 from bdbci_core.ticks import ticks_add, ticks_diff
 from bdbci_device.errors import RefusalError
 from bdbci_device.exo import walker as gait
@@ -16,7 +16,9 @@ SETTLE_US = const(200_000)  # from the end of a train to the first sample that m
 TURN_US = const(2_000_000)  # each leg's, when there is no exoskeleton to follow
 LONGEST_SLEEP_US = const(100_000)
 
-_OUTPUTS = STIMULATE | STEP
+_CURRENT = STIMULATE | SET_POINTS
+_OUTPUTS = _CURRENT | STEP | HAND
+_PACING = STIMULATE | STEP
 _WALKING_IN_DUPLEX = DECODE | STIMULATE | STEP | DUPLEX
 _LINK_PATIENCE_US = const(3_000_000)
 _HEAD_START_US = const(15_000)  # The stimulator can wait 25 ms more.
@@ -30,6 +32,7 @@ class Loop:
 
     def __init__(self, board: "Board", stimulator: "Stimulator") -> None:
         self._ticks_us = board.ticks_us
+        self._settle_amplifier = board.amplifier_settle
         self.stimulator = stimulator
         self.walker = gait.Walker(board.exo_link, board.boot_id, board.ticks_us())
         self.jobs = 0  # the bits of START
@@ -39,6 +42,7 @@ class Loop:
         self._move = False  # the same, unless the signal has been interrupted since
         self._asked_to_move = self._linked = False  # as of the walker's last poll
         self._mid_step = False
+        self._keeps_time = False  # whether the jobs have work for `_keep_time` at every poll
         self._settling = self._turn_is_manual = False
         self._started_us = self._stimulated_us = self._turn_ends_us = 0
         self._swinging_leg = self._turn_leg = _NO_LEG
@@ -46,17 +50,19 @@ class Loop:
 
     def start(self, jobs: int) -> None:
         """Begin the checks that lead to being armed, if any job needs them."""
-        refusal = self.stimulator.arm() if jobs & STIMULATE else codes.OK
+        refusal = self.stimulator.arm(bool(jobs & SET_POINTS)) if jobs & _CURRENT else codes.OK
         if refusal:
             raise RefusalError(protocol.STIMULATOR + refusal, "")
         self.jobs = jobs
         self.checking = bool(jobs & _OUTPUTS)
+        self._keeps_time = bool(jobs & STIMULATE) and ~jobs & _WALKING_IN_DUPLEX != 0
         self._started_us = self._ticks_us()
         self._next_leg = codes.LEFT
 
     def stop(self, fault: int) -> None:
         """End any train after the pulse under way, and ask for no more steps."""
         self.jobs = 0
+        self._keeps_time = True  # A train may still be ending.
         self.checking = self.armed = self._wishes_to_move = self._move = self._mid_step = False
         self._turn_leg = _NO_LEG
         self.walker.disable()
@@ -112,6 +118,7 @@ class Loop:
     def fall_back(self, why: int) -> None:
         """Interleave for the rest of the run."""
         self.jobs &= ~DUPLEX
+        self._keeps_time = True
         self._move = False
         self._settling = True
         self._stimulated_us = self._ticks_us()
@@ -143,7 +150,7 @@ class Loop:
             self._linked = walker.linked()
             if happened:
                 self._follow(happened)
-        if self.jobs != _WALKING_IN_DUPLEX or self.checking or self._turn_leg != _NO_LEG:
+        if self._keeps_time or self.checking or self._turn_leg != _NO_LEG:
             self._keep_time(now_us, was_stimulating)
         if stimulator.fault:
             self.fault = stimulator.fault
@@ -168,13 +175,15 @@ class Loop:
         """The work that the clock sets: checks, turns, and the amplifier's settling."""
         if self.checking:
             self._check(now_us)
-        elif self._turn_leg != _NO_LEG or self.jobs & _OUTPUTS == STIMULATE:
+        elif self._turn_leg != _NO_LEG or self.jobs & _PACING == STIMULATE:
             self._take_turns(now_us)
         if was_stimulating or self.stimulator.active_leg != _NO_LEG:
             self._stimulated_us = self._ticks_us()
             if self.checking or not self.jobs & DUPLEX:
                 self._settling = True
                 self._move = False
+                if self.jobs & DECODE and self.stimulator.active_leg == _NO_LEG:
+                    self._settle_amplifier()
         elif self._settling and not self.jobs & DECODE:
             self._settling = (now_us - self._stimulated_us) & _TICKS_MAX < SETTLE_US
 
@@ -188,7 +197,7 @@ class Loop:
                 if ticks_diff(now_us, self._started_us) > _LINK_PATIENCE_US:
                     self.fault = protocol.FAULT_EXOSKELETON + exo_messages.LINK_LOST
                 return
-        if self.jobs & STIMULATE and self.stimulator.state != codes.STATE_ARMED:
+        if self.jobs & _CURRENT and self.stimulator.state != codes.STATE_ARMED:
             return
         self.checking = False
         self.armed = True

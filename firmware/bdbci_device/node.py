@@ -17,9 +17,10 @@ from bdbci_device.latch import Latch
 from bdbci_device.link import Link
 from bdbci_device.live import Live, Tally
 from bdbci_device.loop import LONGEST_SLEEP_US, Loop
+from bdbci_device.set_points import serve_set_point
 from bdbci_device.stim import Stimulator
 from bdbci_device.store import Store
-from bdbci_device.waiting import BLOCK, EMERGENCY_STOP, EXO_PACKET, LINK_BYTES
+from bdbci_device.waiting import BLOCK, EMERGENCY_STOP, EXO_PACKET, LINK_BYTES, RADIO
 from bdbci_kernels import copy
 
 if TYPE_CHECKING:
@@ -38,8 +39,10 @@ class Node:
     def __init__(self, board: "Board") -> None:
         self.board = board
         self.loop = Loop(board, Stimulator(board.stim))  # first, since it silences the outputs
+        board.hand(protocol.HAND_HOLD)
         self._states = bytearray(_STATES_BYTES)
         self.link = Link(board)
+        self.link.by_cable, self.link.heard = True, False
         self.store = Store(board)
         self.latched = Latch(board)
         self.model_id: str | None = None
@@ -51,11 +54,14 @@ class Node:
         self.events_sent = 0
         self._commands = Commands(self)
         self._event = array("i", [0] * codes.EVENT_WORDS)
-        self._request_bytes = self._tended_us = 0
+        self._request_bytes = self._tended_us = self._heard_us = 0
         self._receiving = self._link_is_owed = False
         if self.latched.fault:
             self.loop.stop(self.latched.fault)
         try:
+            if board.radio:
+                board.radio.set_key(self.store.key)
+            self.store.recover()
             self.loadout()
         except Exception as error:
             self.latch_exception(error)
@@ -135,6 +141,9 @@ class Node:
         """End whatever is going on."""
         was_live, self.live = self.live, None
         self.loop.stop(self.latched.fault)
+        self.board.hand(protocol.HAND_HOLD)
+        if was_live and was_live.hand:
+            was_live.hand.hold()  # for its event
         self.end_transfer()
         self.board.amplifier_stop()
         self.board.watchdog(0)
@@ -172,6 +181,10 @@ class Node:
             pressed = board.waiting() & EMERGENCY_STOP
             self.latch(codes.FAULT_EMERGENCY_STOP if pressed else loop.fault, "")
             return 0
+        if waiting & RADIO:
+            assert board.radio is not None
+            board.radio.poll()
+            sleep_us = 0
         live, events = self.live, loop.stimulator.events
         if live:
             if (now_us - self._tended_us) & TICKS_MAX >= _TEND_US and not self._tend(
@@ -202,19 +215,33 @@ class Node:
         if not waiting & BLOCK and live.is_silent(now_us):
             self.latch(protocol.FAULT_AMPLIFIER, "the amplifier stopped sending")
             return False
+        silent_us = (now_us - self._heard_us) & TICKS_MAX
+        if self.loop.jobs & protocol.SUPERVISED and silent_us >= protocol.SUPERVISION_US:
+            self.latch(protocol.FAULT_BASE_STATION, "")
+            return False
         if self.loop.armed or self.loop.checking:
             self.feed_watchdog()
         return True
 
     def _receive(self) -> None:
         length = self.link.receive()
+        if self.link.heard:
+            self.link.heard = False
+            self._heard_us = self.board.ticks_us()
         self._link_is_owed = False
         self._receiving = length != 0
         if length > 0:
             self._request_bytes = length
-            streaming = self.link.in_session and self.link.request[0] == protocol.STREAM.code
-            if streaming and self.replay and self.replay.stream(length):
+            if self.link.in_session and self._serve_steadily(self.link.request[0], length):
                 self._request_bytes = 0
+
+    def _serve_steadily(self, code: int, length: int) -> bool:
+        """Answer the requests that come many times a second. False leaves it to `Commands`."""
+        if code == protocol.STREAM.code and self.replay and self.link.by_cable:
+            return self.replay.stream(length)
+        if code == protocol.SET_POINT.code and self.loop.jobs & protocol.SET_POINTS:
+            return self.loop.armed and serve_set_point(self, length)
+        return False
 
     def _serve_link_alone(self) -> int:
         """A part that raises at every poll must not keep the operator from reading the fault."""

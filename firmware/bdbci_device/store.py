@@ -1,7 +1,8 @@
-"""Two slots of flash memory: write the spare one, verify it, then switch.
+"""What the device keeps in flash memory: a loadout, the one before it, and the radio's key.
 
-A slot counts only once its first page holds a valid record, which is written last. So power may
-fail at any moment, and the store holds either the old contents or the new.
+One record names all three, so a change is one switch of record: write the other of two sectors,
+verify it, mark it, and erase the old one. Loadouts have three areas, so the one being written is
+never one that the record names. Power may fail at any moment. docs/protocol.md gives the bytes.
 """
 
 import struct
@@ -14,84 +15,167 @@ from bdbci_kernels import copy, crc32
 if TYPE_CHECKING:
     from bdbci_device.board import Board
 
+    Entry = tuple[int, ...]  # a loadout's area, length and CRC-32; length 0 if there is none
+
 PAGE_BYTES = const(256)
 SECTOR_PAGES = const(16)
-FAULT_SECTOR = const(16)  # after the slots; see latch.py
-SECTORS = const(17)
-_SLOT_SECTORS = const(8)
-_SLOT_PAGES = const(_SLOT_SECTORS * SECTOR_PAGES)
-CAPACITY_BYTES = const((_SLOT_PAGES - 1) * PAGE_BYTES)
+FAULT_SECTOR = const(2)  # after the two of the record; see latch.py
+_FIRST_AREA_SECTOR = const(3)
+_AREA_SECTORS = const(8)
+_AREAS = const(3)
+SECTORS = const(_FIRST_AREA_SECTOR + _AREAS * _AREA_SECTORS)
+CAPACITY_BYTES = const(_AREA_SECTORS * SECTOR_PAGES * PAGE_BYTES)
 
 _MAGIC = b"BDST"
 _FORMAT_VERSION = const(1)
-_RECORD = "<4sIIII"  # magic, version, generation, length and CRC-32 of the contents
-_RECORD_BYTES = const(20)  # Its own CRC-32 follows.
+_RECORD = "<4s9I"  # magic, version, generation, two entries, and the length of the key that follows
+_KEY_AT = const(40)
+_CRC_AT = const(252)
+_NONE = (_AREAS, 0, 0)
 
 
 class Store:
+    """Reads the record at once, and writes nothing until asked."""
+
     def __init__(self, board: "Board") -> None:
         self._board = board
         self._page = bytearray(PAGE_BYTES)
+        self._read_record()
 
-    def load(self) -> "bytearray | None":
-        """The contents saved last, or None if there are none."""
-        slot, record = self._newest()
-        if record is None:
+    def has_previous(self) -> bool:
+        return self._previous[1] > 0
+
+    def load(self, previous: bool = False) -> "bytearray | None":
+        """The loadout in force, or the one before it; None if there is none."""
+        if self._damage:
+            raise FaultError(FAULT_STORAGE, self._damage)
+        entry = self._previous if previous else self._current
+        if not entry[1]:
             return None
-        _, version, _, length, checksum = record
-        if version != _FORMAT_VERSION or length > CAPACITY_BYTES:
-            raise FaultError(FAULT_STORAGE, f"the store has unknown format {version}")
-        contents = bytearray(length)
-        # The older slot is not tried: nobody should be handed a model that they replaced.
-        if self._read(slot, length, contents) != checksum:
+        contents = bytearray(entry[1])
+        # The other is not tried: nobody should be handed a model that they did not ask for.
+        if not self._is_intact(entry, contents):
             raise FaultError(FAULT_STORAGE, "the stored loadout is damaged")
         return contents
 
     def save(self, contents: "bytearray | memoryview") -> None:
-        assert len(contents) <= CAPACITY_BYTES
-        in_use, record = self._newest()
-        slot = 1 - in_use
-        last_page = (len(contents) + PAGE_BYTES - 1) // PAGE_BYTES
-        for sector in range(last_page // SECTOR_PAGES + 1):
-            self._board.storage_erase(slot * _SLOT_SECTORS + sector)
+        """The loadout in force becomes the previous one, unless it is damaged or the same."""
+        assert 0 < len(contents) <= CAPACITY_BYTES
+        self.recover()
+        area = min(n for n in range(_AREAS) if n not in (self._current[0], self._previous[0]))
+        keeps = self._is_intact(self._current, None)
+        if keeps and self._holds(self._current, contents):
+            return
+        first = _first_page(area)
         for start in range(0, len(contents), PAGE_BYTES):
-            page = slot * _SLOT_PAGES + 1 + start // PAGE_BYTES
+            page = first + start // PAGE_BYTES
+            if page % SECTOR_PAGES == 0:
+                self._board.storage_erase(page // SECTOR_PAGES)
             self._write(page, bytes(contents[start : start + PAGE_BYTES]))
-        checksum = crc32(contents, 0)
-        if self._read(slot, len(contents), None) == checksum:
-            generation = record[2] + 1 if record else 1
-            packed = struct.pack(
-                _RECORD, _MAGIC, _FORMAT_VERSION, generation, len(contents), checksum
-            )
-            self._write(slot * _SLOT_PAGES, packed + struct.pack("<I", crc32(packed, 0)))
-            if self._record(slot):
-                return
-        raise FaultError(FAULT_STORAGE, "the flash memory did not keep what was written")
+        entry = (area, len(contents), crc32(contents, 0))
+        if not self._holds(entry, contents):
+            raise _not_kept()
+        self._switch(entry, self._current if keeps else self._previous, self.key)
 
-    def _newest(self) -> "tuple[int, tuple[bytes, int, int, int, int] | None]":
-        first, second = self._record(0), self._record(1)
-        if first and (not second or first[2] > second[2]):
-            return 0, first
-        return 1, second
+    def roll_back(self) -> None:
+        """Swap the loadout in force and the previous one. The key stays."""
+        self._switch(self._previous, self._current, self.key)
 
-    def _record(self, slot: int) -> "tuple[bytes, int, int, int, int] | None":
-        self._board.storage_read(slot * _SLOT_PAGES, self._page)
-        record = struct.unpack_from(_RECORD, self._page)
-        (checksum,) = struct.unpack_from("<I", self._page, _RECORD_BYTES)
-        valid = record[0] == _MAGIC and checksum == crc32(self._page[:_RECORD_BYTES], 0)
-        return record if valid else None
+    def set_key(self, key: bytes) -> None:
+        self._switch(self._current, self._previous, key)
 
-    def _read(self, slot: int, length: int, into: "bytearray | None") -> int:
-        """Give the CRC-32 of a slot's contents, and copy them if there is somewhere to."""
+    def recover(self) -> None:
+        """Finish a switch that was cut short, so that no older record or key can come back."""
+        if self._generation:
+            mark, other = self._sector * SECTOR_PAGES + 1, (1 - self._sector) * SECTOR_PAGES
+            if self._is_blank(mark):
+                self._write(mark, bytes(PAGE_BYTES))
+            if not (self._is_blank(other) and self._is_blank(other + 1)):
+                self._board.storage_erase(1 - self._sector)
+
+    def _switch(self, current: "Entry", previous: "Entry", key: bytes) -> None:
+        sector = 1 - self._sector
+        page = sector * SECTOR_PAGES
+        fields = (_FORMAT_VERSION, self._generation + 1) + current + previous + (len(key),)
+        record = struct.pack(_RECORD, _MAGIC, *fields) + key
+        record += bytes(_CRC_AT - len(record))
+        self._board.storage_erase(sector)
+        self._write(page, record + struct.pack("<I", crc32(record, 0)))
+        if not self._has_record(sector):
+            raise _not_kept()
+        self._write(page + 1, bytes(PAGE_BYTES))
+        self._board.storage_erase(1 - sector)
+        self._read_record()
+        if self._sector != sector or self._damage:
+            raise _not_kept()
+
+    def _read_record(self) -> None:
+        self._current: Entry = _NONE
+        self._previous: Entry = _NONE
+        self.key = b""
+        self._damage = ""
+        ranks = []
+        for sector in (0, 1):
+            marked = not self._is_blank(sector * SECTOR_PAGES + 1)
+            valid = self._has_record(sector)
+            generation = struct.unpack_from(_RECORD, self._page)[2] if valid else 0
+            ranks.append((valid, marked, generation, sector))
+        valid, marked, self._generation, self._sector = max(ranks)
+        if self._has_record(self._sector):
+            fields = struct.unpack_from(_RECORD, self._page)
+            if fields[1] == _FORMAT_VERSION and _fits(fields[3:6]) and _fits(fields[6:9]):
+                self._current, self._previous = fields[3:6], fields[6:9]
+                self.key = bytes(self._page[_KEY_AT : min(_KEY_AT + fields[9], _CRC_AT)])
+            else:
+                self._damage = f"the store has unknown format {fields[1]}"
+        elif marked:  # Only a record that has been verified is marked, so this one decayed.
+            self._damage = "the store's record is damaged"
+
+    def _has_record(self, sector: int) -> bool:
+        """Leaves it in `_page`."""
+        page = self._page
+        self._board.storage_read(sector * SECTOR_PAGES, page)
+        checksum = struct.pack("<I", crc32(page[:_CRC_AT], 0))
+        return page[:4] == _MAGIC and page[_CRC_AT:] == checksum
+
+    def _is_blank(self, page: int) -> bool:
+        self._board.storage_read(page, self._page)
+        return self._page == b"\xff" * PAGE_BYTES
+
+    def _is_intact(self, entry: "Entry", into: "bytearray | None") -> bool:
+        """Copies the contents, if there is somewhere to."""
+        area, length, expected = entry
         checksum = 0
         for start in range(0, length, PAGE_BYTES):
-            self._board.storage_read(slot * _SLOT_PAGES + 1 + start // PAGE_BYTES, self._page)
+            self._board.storage_read(_first_page(area) + start // PAGE_BYTES, self._page)
             count = min(PAGE_BYTES, length - start)
             checksum = crc32(memoryview(self._page)[:count], checksum)
             if into is not None:
                 copy(into, start, self._page, 0, count)
-        return checksum
+        return length > 0 and checksum == expected
+
+    def _holds(self, entry: "Entry", contents: "bytearray | memoryview") -> bool:
+        if entry[1] != len(contents):
+            return False
+        for start in range(0, len(contents), PAGE_BYTES):
+            self._board.storage_read(_first_page(entry[0]) + start // PAGE_BYTES, self._page)
+            part = bytes(contents[start : start + PAGE_BYTES])
+            if self._page[: len(part)] != part:
+                return False
+        return True
 
     def _write(self, page: int, data: bytes) -> None:
         self._page[:] = data + b"\xff" * (PAGE_BYTES - len(data))
         self._board.storage_write(page, self._page)
+
+
+def _first_page(area: int) -> int:
+    return (_FIRST_AREA_SECTOR + area * _AREA_SECTORS) * SECTOR_PAGES
+
+
+def _fits(entry: "Entry") -> bool:
+    return entry == _NONE or (entry[0] < _AREAS and entry[1] <= CAPACITY_BYTES)
+
+
+def _not_kept() -> FaultError:
+    return FaultError(FAULT_STORAGE, "the flash memory did not keep what was written")

@@ -124,7 +124,7 @@ def test_a_power_cut_while_storing_keeps_the_old_model(device):
 
 def test_a_rotten_store_boots_into_a_fault_with_no_model(device):
     Client(device).flash(OLD)
-    device.bench.storage.memory[400] ^= 1
+    device.bench.storage.memory[3 * 4096 + 400] ^= 1
     device.power_cycle()
     client = Client(device)
     assert client.status()[1:4] == ("fault", None, "storage")
@@ -170,7 +170,8 @@ def test_random_requests_cause_no_fault_and_change_no_model(device):
     client = Client(device)
     client.flash(NEW)
     requests = [each for each in vars(protocol).values() if isinstance(each, protocol.Request)]
-    codes = [each.code for each in requests if each not in (protocol.HELLO, protocol.CLEAR_FAULT)]
+    spared = (protocol.HELLO, protocol.CLEAR_FAULT, protocol.LEAVE)
+    codes = [each.code for each in requests if each not in spared]
     chance = random.Random(0)
     states = set()
     for _ in range(2000):

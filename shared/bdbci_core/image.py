@@ -10,9 +10,13 @@ MAX_IMAGE_BYTES = const(20480)
 AMPLIFIER_INPUTS = const(32)
 MAX_BLOCK_FRAMES = const(500)
 
+# The image's flags.
+IDLE_HOLDS_HAND = const(1)  # Only a veto opens the hand. Without this flag, IDLE opens it too.
+_ALL_FLAGS = const(1)
+
 _MAGIC = b"BDMI"
-# Magic, version, kernel, length, rate, scale, frames, channels, bytes of params, bytes of notes.
-_HEADER = "<4sHHIIIHHII"
+# Magic, version, kernel, length, rate, scale, frames, channels, flags, bytes of params and notes.
+_HEADER = "<4sHHIIIHBBII"
 _HEADER_BYTES = const(32)
 _CRC_BYTES = const(4)
 
@@ -29,13 +33,15 @@ def pack(
     inputs: bytes,
     params: bytes,
     notes: bytes,
+    flags: int = 0,
 ) -> bytes:
     """Make an image, or raise ImageError if a device would refuse it."""
     _check_fields(rate_mhz, nv_per_count, block_frames, inputs, len(params))
+    _check_flags(flags)
     length = _HEADER_BYTES + len(params) + len(inputs) + len(notes) + _CRC_BYTES
     _check_length(length)
     fields = (kernel, length, rate_mhz, nv_per_count, block_frames)
-    sizes = (len(inputs), len(params), len(notes))
+    sizes = (len(inputs), flags, len(params), len(notes))
     body = struct.pack(_HEADER, _MAGIC, FORMAT_VERSION, *(fields + sizes)) + params + inputs + notes
     return body + struct.pack("<I", crc32(body, 0))
 
@@ -52,14 +58,16 @@ class Image:
         self.nv_per_count: int = fields[5]
         self.block_frames: int = fields[6]
         self.channels: int = fields[7]
-        inputs_at = _HEADER_BYTES + fields[8]
+        self.flags: int = fields[8]
+        _check_flags(self.flags)
+        inputs_at = _HEADER_BYTES + fields[9]
         notes_at = inputs_at + self.channels
-        if notes_at + fields[9] + _CRC_BYTES != len(view):
+        if notes_at + fields[10] + _CRC_BYTES != len(view):
             raise ImageError("the image's sections do not add up to its length")
         self.params = view[_HEADER_BYTES:inputs_at]
         self.inputs = bytes(view[inputs_at:notes_at])
         self._notes = view[notes_at : len(view) - _CRC_BYTES]
-        _check_fields(self.rate_mhz, self.nv_per_count, self.block_frames, self.inputs, fields[8])
+        _check_fields(self.rate_mhz, self.nv_per_count, self.block_frames, self.inputs, fields[9])
 
     @property
     def notes(self) -> bytes:
@@ -86,6 +94,11 @@ def _check_envelope(view: memoryview) -> int:
 def _check_length(length: int) -> None:
     if length > MAX_IMAGE_BYTES:
         raise ImageError(f"the image has {length} bytes; a device holds {MAX_IMAGE_BYTES}")
+
+
+def _check_flags(flags: int) -> None:
+    if flags & ~_ALL_FLAGS:
+        raise ImageError(f"the image's flags are {flags}; only {_ALL_FLAGS} is known")
 
 
 def _check_fields(

@@ -7,7 +7,9 @@ import struct
 
 from bdbci_core.compat import const
 from bdbci_core.image import Image, ImageError
+from bdbci_core.kernel_ids import SETPOINT
 from bdbci_core.runner import check_cleaner, check_decoder
+from bdbci_core.stim_limits import SURFACE
 from bdbci_core.stim_settings import SettingsError, parse_settings
 from bdbci_kernels import crc32
 
@@ -45,9 +47,11 @@ class Loadout:
         self.model = check_decoder(Image(model)) if len(model) else None
         if len(self.settings):
             try:
-                parse_settings(self.settings)
+                surface = parse_settings(self.settings).electrode_kind == SURFACE
             except SettingsError as error:
                 raise ImageError(f"the stimulation settings break limit {error.args[0]}")
+            if self.model and surface != (self.model.kernel == SETPOINT):
+                raise ImageError("surface settings go with a graded model, and with no other")
         if len(self.cleaner):
             if self.model is None or not len(self.settings):
                 raise ImageError("a cleaner needs the model and settings that it was fitted for")

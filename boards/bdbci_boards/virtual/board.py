@@ -9,6 +9,8 @@ from bdbci_core.compat import TYPE_CHECKING
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from bdbci_device.board import Radio
+
     # Sends `buffer[:count]`, in bytes; the answer's bytes overwrite it.
     Call = Callable[[int, int, bytearray | array[int], int], int]  # number, argument, buffer, count
 
@@ -26,6 +28,26 @@ class VirtualBoard:
         self.reset_by_watchdog = bool(call(calls.RESET_BY_WATCHDOG, 0, _NOTHING, 0))
         self.stim = VirtualStim(call)
         self.exo_link = VirtualExoLink(call)
+        self.radio: Radio | None = None
+        device_id = bytearray(8)
+        call(calls.DEVICE_ID, 0, device_id, 0)
+        self.device_id = bytes(device_id)
+
+    def self_test(self) -> "list[tuple[str, bool, str]]":
+        report = bytearray(512)
+        length = self._call(calls.SELF_TEST, 0, report, 0)
+        text = bytes(report[:length]).decode()
+        rows = [line.split("\t") for line in text.split("\n")]
+        return [(name, ok == "1", detail) for name, ok, detail in rows]
+
+    def leave(self) -> None:
+        self._call(calls.LEAVE, 0, _NOTHING, 0)
+
+    def random(self, buffer: bytearray) -> None:
+        self._call(calls.RANDOM, len(buffer), buffer, 0)
+
+    def hand(self, command: int) -> None:
+        self._call(calls.HAND, command, _NOTHING, 0)
 
     def ticks_us(self) -> int:
         return self._call(calls.TICKS, 0, _NOTHING, 0)
@@ -61,6 +83,9 @@ class VirtualBoard:
     def amplifier_block_us(self) -> int:
         return self._call(calls.AMPLIFIER_BLOCK_US, 0, _NOTHING, 0)
 
+    def amplifier_settle(self) -> None:
+        self._call(calls.AMPLIFIER_SETTLE, 0, _NOTHING, 0)
+
     def amplifier_stop(self) -> None:
         self._call(calls.AMPLIFIER_STOP, 0, _NOTHING, 0)
 
@@ -79,6 +104,7 @@ class VirtualBoard:
 
 class VirtualStim:
     is_real = False
+    has_surface_stage = True
 
     def __init__(self, call: "Call") -> None:
         self._call = call
@@ -93,6 +119,9 @@ class VirtualStim:
         words[1] = dac_code
         words[2] = period_us
         self._call(calls.STIM_CONNECT, cathode, words, 12)
+
+    def set_current(self, dac_code: int) -> None:
+        self._call(calls.STIM_SET_CURRENT, dac_code, _NOTHING, 0)
 
     def queue(self, first_ticks: int, second_ticks: int, pulses: int) -> int:
         words = self._words

@@ -21,6 +21,7 @@ Complexes = NDArray[np.complex128]
 _GAP_US = 10.0  # between a pulse's phases
 _LOW_PASS_HZ, _HIGH_PASS_HZ = 200.0, 1.0
 _CORNER_SD = 0.02  # of each filter's corner, between channels
+_HIGH_PASS_MODE = 3  # in the order of `_modes`
 _SKEW_US = 2.0  # from one channel's conversion to the next
 _TAIL_SHARE = (0.05, 0.3)  # of the conducted pulse's peak
 _TAIL_S = (0.002, 0.03)
@@ -110,6 +111,11 @@ class Artifact:
                 self._offset_uv = self._offset_uv.clip(-2 * _RAIL_UV, 2 * _RAIL_UV)
         squeeze = 1 - _COMPRESSION * np.minimum((total_uv / _LINEAR_UV) ** 2, 2)
         return np.asarray((total_uv * squeeze).clip(-_RAIL_UV, _RAIL_UV))
+
+    def settle(self) -> None:
+        """Discharge the amplifier's high-pass filter. What the electrodes hold remains."""
+        self._state[:, _HIGH_PASS_MODE] = 0
+        self._offset_uv[:] = 0
 
     def take(self, frames: int) -> Floats:
         """The next frames of the artifact alone, as a linear amplifier would give them."""

@@ -13,6 +13,7 @@ from bdbci.bench.storage import Storage
 from bdbci.bench.tissue import Tissue
 from bdbci.recordings import Recording
 from bdbci_boards.virtual import calls
+from bdbci_core.protocol import HAND_HOLD
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device import waiting
 from bdbci_device.stim.hardware import REPORT_WORDS
@@ -37,6 +38,7 @@ class Bench:
         *,
         exo: ExoRig | None = None,
         artifact_uv: float = 0.0,
+        device_id: bytes = b"\1\0\0\0\0\0\0\0",
     ) -> None:
         self.now_us = 0
         self.to_device = bytearray()
@@ -47,10 +49,20 @@ class Bench:
         self.exo = exo
         self.earshot = Earshot()
         self.watchdog_us: int | None = None  # when it will reset the board
+        self.hand: list[tuple[int, int]] = [(0, HAND_HOLD)]  # each change: time in us, command
+        self.device_id = device_id
+        self.left = False  # There is no prompt here, so a firmware that leaves is restarted.
         self._retained = 0
         self._reset_by_watchdog = self._stop_pressed = self._stop_unseen = False
         boot_ids, pulses = random.Random(0), self.tissue.hardware
+        entropy = random.Random(device_id)
         self.handlers: dict[int, Handler] = {
+            calls.DEVICE_ID: lambda *_: (0, self.device_id),
+            calls.RANDOM: lambda count, _: (0, entropy.randbytes(count)),
+            calls.HAND: lambda command, _: self._set_hand(command),
+            calls.LEAVE: self._leave,
+            calls.SELF_TEST: self._self_test,
+            calls.AMPLIFIER_SETTLE: lambda *_: self.tissue.settle(),
             calls.TICKS: lambda *_: _ticks(self.now_us),
             calls.WAITING: self._waiting,
             calls.WATCHDOG: self._watchdog,
@@ -70,6 +82,7 @@ class Bench:
             calls.STORAGE_WRITE: lambda page, data: self._flash().write(page, data),
             calls.STORAGE_ERASE: lambda sector, _: self._flash().erase(sector),
             calls.STIM_CONNECT: lambda cathode, rest: pulses.connect(cathode, *array("i", rest)),
+            calls.STIM_SET_CURRENT: lambda dac_code, _: pulses.set_current(dac_code),
             calls.STIM_QUEUE: self._stim_queue,
             calls.STIM_COLLECT: self._stim_collect,
             calls.STIM_STOP: lambda *_: pulses.stop(),
@@ -85,6 +98,7 @@ class Bench:
         self._stop_pressed = pressed
         if pressed:
             self._stop_unseen = True
+            self._set_hand(HAND_HOLD)
             self.tissue.hardware.stop()
 
     def serve(self, call: int, argument: int, data: bytes) -> tuple[int, bytes]:
@@ -109,6 +123,8 @@ class Bench:
     def reset(self, by_watchdog: bool) -> None:
         self.amplifier.stop()
         self.tissue.hardware.stop()
+        self._set_hand(HAND_HOLD)
+        self.left = False
         self.to_device.clear()
         self.watchdog_us = None
         self._reset_by_watchdog = by_watchdog
@@ -140,7 +156,22 @@ class Bench:
     def _retain(self, word: int, _: bytes) -> None:
         self._retained = word
 
+    def _set_hand(self, command: int) -> None:
+        if command != self.hand[-1][1] and not (command and self._stop_pressed):
+            self.hand.append((self.now_us, command))
+
+    def _leave(self, _argument: int, _data: bytes) -> None:
+        self.left = True
+
+    def _self_test(self, _argument: int, _data: bytes) -> tuple[int, bytes]:
+        stop = "0\tpressed, or its wire is cut" if self._stop_pressed else "1\treleased"
+        report = f"amplifier\t1\tsimulated\nstimulator\t1\tsimulated\nemergency stop\t{stop}"
+        return len(report), report.encode()
+
     def _flash(self) -> Storage:
+        # The watchdog runs exactly while the device is checking or armed.
+        assert self.watchdog_us is None, "flash memory was changed while armed"
+        assert self.hand[-1][1] == HAND_HOLD, "flash memory was changed while the hand moved"
         assert not self.tissue.hardware.is_running(), "flash memory was changed during a train"
         return self.storage
 

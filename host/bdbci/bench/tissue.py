@@ -1,5 +1,6 @@
 """Where the stimulator meets the amplifier: electrodes that take pulses, and their artifact."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,6 +21,7 @@ TYPICAL_ARTIFACT_UV = 530.0  # ten times the simulated subject's signal
 Counts = NDArray[np.int16]
 
 _ANATOMY = 2  # one in which the typical artifact leaves the amplifier linear; not all do
+_SETTLE_S = 0.0125  # 2.5 / fH, as the RHD2132's datasheet asks, at 200 Hz
 _UV_PER_COUNT = AMPLIFIER_NV_PER_COUNT / 1000
 
 
@@ -36,13 +38,16 @@ class Tissue:
         self._artifact: Artifact | None = None
         self._first: Phase | None = None
         self._pulses: list[Pulse] = []
-        self._started_us = self._runs = 0
+        self._started_us = self._runs = self._frames = 0
+        self._rate_hz = 0.0
+        self._settles: list[range] = []  # the frames of each that is not over yet
 
     def begin(self, loadout: Loadout, rate_hz: float) -> Callable[[Counts], Counts]:
         """The amplifier starts now. Gives what stimulation does to each of its blocks, in order."""
         self.hardware.catch_up()
         self._artifact, self._pulses, self._started_us = None, [], self._now_us()
         self._runs += 1
+        self._frames, self._rate_hz, self._settles = 0, rate_hz, []
         if len(loadout.settings):
             settings = parse_settings(loadout.settings)
             if settings.area_milli_mm2 / 1000 != self._area_mm2:
@@ -62,6 +67,12 @@ class Tissue:
                     session=self._runs,
                 )
         return self._distort
+
+    def settle(self) -> None:
+        """Fast settle: the amplifier gives zeros for a while, and forgets what came before."""
+        assert not self.hardware.is_running(), "the amplifier was settled during a train"
+        first = math.ceil((self._now_us() - self._started_us) * self._rate_hz / 1e6)
+        self._settles.append(range(first, first + math.ceil(_SETTLE_S * self._rate_hz)))
 
     def _see(self, piece: Phase | Short) -> None:
         if self._artifact is None or isinstance(piece, Short):
@@ -83,7 +94,24 @@ class Tissue:
             )
 
     def _distort(self, counts: Counts) -> Counts:
-        if self._artifact is None:
+        first, end = self._frames, self._frames + len(counts)
+        if not self._settles or self._settles[0].start >= end:
+            self._frames = end
+            return self._record(counts)
+        settle = self._settles[0]
+        before = self._record(counts[: max(0, settle.stop - first)]).copy()
+        before[max(0, settle.start - first) :] = 0
+        self._frames += len(before)
+        if settle.stop <= end:
+            del self._settles[0]
+            if self._artifact:
+                self._artifact.settle()
+        if self._frames == end:
+            return before
+        return np.concatenate([before, self._distort(counts[len(before) :])])
+
+    def _record(self, counts: Counts) -> Counts:
+        if self._artifact is None or not len(counts):
             return counts
         self.hardware.catch_up()
         self._artifact.add(self._pulses)

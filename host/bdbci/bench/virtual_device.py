@@ -91,6 +91,8 @@ class VirtualDevice:
     def _run(self) -> None:
         sleep_us = self.processor.run()
         self._asleep_until_us = self.bench.now_us + sleep_us
+        if self.bench.left:
+            self.reset()
 
     def _boot(self) -> None:
         self.processor = self._make_processor(self.bench)

@@ -28,6 +28,7 @@ _FAULTS = {
     protocol.FAULT_EXCEPTION: "exception",
     protocol.FAULT_STORAGE: "storage",
     protocol.FAULT_AMPLIFIER: "amplifier",
+    protocol.FAULT_BASE_STATION: "base_station_lost",
     **{protocol.FAULT_EXOSKELETON + code: name for code, name in _EXO_FAULTS.items()},
     codes.FAULT_OPEN_LEAD: "open_lead",
     codes.FAULT_SHORTED_LEAD: "shorted_lead",
@@ -46,6 +47,10 @@ _NODE_ADVICE = {
     protocol.FAULT_EXCEPTION: stimulator_advice(codes.FAULT_EXCEPTION),
     protocol.FAULT_STORAGE: "The flash memory is damaged. Clear the fault and flash again.",
     protocol.FAULT_AMPLIFIER: "The amplifier sent nothing. Check its cable and power.",
+    protocol.FAULT_BASE_STATION: (
+        "The host fell silent for 2 s in a supervised run. Check its cable or radio; "
+        "to go on with no host, start the run as independent."
+    ),
 }
 CLEAR_FAULT = "Mend the cause, then run `bdbci status --clear-fault`."
 
@@ -86,7 +91,19 @@ _REFUSALS = {
         "full duplex has not been calibrated for this model and these settings",
         "Run `bdbci calibrate duplex`, or interleave.",
     ),
-    protocol.NARROW_LINK: ("this link cannot carry the raw signal", "Connect by cable."),
+    protocol.NARROW_LINK: (
+        "this link cannot carry the raw signal",
+        "A radio carries decisions, events and each input's level; for more, connect by cable.",
+    ),
+    protocol.CABLE_ONLY: ("the device does that only over its cable", "Connect it by USB."),
+    protocol.DECODED_ON_HOST: (
+        "the device's model is a graded one, which is decoded on the host",
+        "Run it with set-points, or flash another model.",
+    ),
+    protocol.NO_PREVIOUS: (
+        "the device has no earlier model and settings to return to",
+        "It keeps those that it has. Flash the files that you want.",
+    ),
     protocol.BAD_TRAIN: (
         "the train's length is out of range",
         "Ask for another length, or change [train] longest_s in the settings.",

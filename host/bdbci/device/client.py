@@ -33,6 +33,16 @@ class Status(NamedTuple):
     blocks: int  # in the latest run
     decisions: int  # likewise
     events: int  # since boot
+    paired: bool = False
+    can_roll_back: bool = False
+
+
+class Part(NamedTuple):
+    """What a board's self-test found of one chip or wire."""
+
+    name: str
+    ok: bool
+    detail: str
 
 
 class Totals(NamedTuple):
@@ -88,15 +98,18 @@ class Client:
             )
 
     def _status(self, reply: Packet) -> Status:
-        (state, fault, has_model, model_id, *counters), detail = reply
+        (state, fault, holds, model_id, *counters), detail = reply
         return Status(
             self.link.board,
             advice.STATES.get(state, str(state)),
-            f"{model_id:08x}" if has_model else None,
+            f"{model_id:08x}" if holds & protocol.HOLDS_MODEL else None,
             advice.fault_name(fault) if fault else None,
             detail.decode(errors="replace"),
             advice.fault_advice(fault) if fault else None,
             *counters,
+        )._replace(
+            paired=bool(holds & protocol.HOLDS_KEY),
+            can_roll_back=bool(holds & protocol.HOLDS_PREVIOUS),
         )
 
     def totals(self) -> dict[str, Totals]:
@@ -117,6 +130,33 @@ class Client:
 
     def clear_fault(self) -> None:
         self.link.ask(protocol.CLEAR_FAULT)
+
+    def self_test(self) -> list[Part]:
+        """It passes no current. The device must be idle, or have a fault."""
+        parts: list[Part] = []
+        count = 1
+        while len(parts) < count:
+            (count, ok), text = self.link.ask(protocol.SELF_TEST, len(parts))
+            name, _, detail = text.decode(errors="replace").partition("\n")
+            parts.append(Part(name, bool(ok), detail))
+        return parts
+
+    def leave(self) -> None:
+        """End the firmware, so that the port gives the interpreter's prompt until a reset."""
+        self.link.ask(protocol.LEAVE)
+
+    def pair(self, key: bytes) -> None:
+        """Replace the radio's key, or with no bytes forget it. Nothing can read it back."""
+        self.link.ask(protocol.PAIR, data=key)
+
+    def roll_back(self) -> None:
+        """Swap the stored loadout and the one before it."""
+        self.link.ask(protocol.ROLLBACK)
+
+    def keep_alive(self) -> None:
+        """Tell a supervised run that its host is still here. Any request does so too."""
+        message = protocol.KEEP_ALIVE
+        self.link.transport.write(framed(struct.pack(message.layout, message.code, 0)))
 
     def flash(self, image: bytes) -> str:
         """Replace the model, and give its id."""
@@ -156,6 +196,11 @@ class Client:
     def start(self, jobs: int) -> tuple[int, ...]:
         """Gives the fields of `protocol.START`'s reply."""
         return self.link.ask(protocol.START, jobs).fields
+
+    def set_point(self, number: int, seen_us: int, level: int, is_live: bool) -> tuple[int, int]:
+        """Gives the stimulator's refusal, or OK, and the device's time."""
+        reply = self.link.ask(protocol.SET_POINT, number, seen_us, level, is_live)
+        return reply.fields[0], reply.fields[1]
 
     def start_live(self) -> None:
         """Decode, with no outputs."""

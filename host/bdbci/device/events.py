@@ -31,6 +31,7 @@ class Decided(Event):
     value: float  # P(MOVE)
     move: bool
     has_signal: bool
+    vetoed: bool = False  # IDLE because of an eye movement
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Swung(Event):
 
 
 @dataclass(frozen=True)
+class HandMoved(Event):
+    command: str  # "close", "open" or "hold"; it stands until the next
+
+
+@dataclass(frozen=True)
 class Train(Event):
     """At the time of its first pulse, though it is told of only after its last."""
 
@@ -54,12 +60,22 @@ class Train(Event):
     period_us: int
     charge_nc: int  # of the first phases
     residual_mv: int  # the reading furthest from zero
-    cut_by: str | None  # "stop", "duty" or a fault
+    cut_by: str | None  # "stop", "duty", "expired" (no more set-points came) or a fault
     probe: bool  # part of the impedance check
 
     @property
     def end_s(self) -> float:
         return self.time_s + self.pulses * self.period_us / 1e6
+
+
+@dataclass(frozen=True)
+class Pulse(Event):
+    """One pulse of surface stimulation."""
+
+    commanded_ua: int
+    measured_ua: int
+    phase_us: int
+    level: int  # the set-point that it followed
 
 
 @dataclass(frozen=True)
@@ -90,6 +106,13 @@ class Signal(Event):
 
     block: int  # from 0 at the start of the run
     counts: NDArray[np.int16]  # [frame, 32]
+
+
+@dataclass(frozen=True, eq=False)
+class Levels(Event):
+    """Of one block, at the time of its first frame; about two are sent a second."""
+
+    range_counts: NDArray[np.float64]  # [32]: largest less smallest, up to 6 % too low
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,10 @@ class Jobs:
     stimulate: bool = False
     duplex: bool = False  # go on decoding through steps and trains
     signal: bool = False  # send the amplifier's raw blocks
+    hand: bool = False  # drive a glove or an orthosis
+    set_points: bool = False  # surface stimulation follows the host's; give decode=False
+    levels: bool = False  # send each input's size, which a radio can carry
+    independent: bool = False  # keep the outputs on even if this host falls silent
 
     def bits(self) -> int:
         return (
@@ -37,6 +41,9 @@ class Jobs:
             | self.stimulate * protocol.STIMULATE
             | self.duplex * protocol.DUPLEX
             | self.signal * protocol.SEND_SIGNAL
+            | self.hand * protocol.HAND
+            | self.set_points * protocol.SET_POINTS
+            | self.levels * protocol.SEND_LEVELS
         )
 
 
@@ -86,7 +93,7 @@ class Session:
 
     def start(self, jobs: Jobs) -> Acquisition:
         """Start a run. If it has outputs, wait until the device has checked them and is armed."""
-        if jobs.stimulate and self._impedance_log:
+        if (jobs.stimulate or jobs.set_points) and self._impedance_log:
             impedance.check_appendable(self._impedance_log)
         self.status()
         start_us, rate_mhz, block_frames, nv_per_count = self.client.start(jobs.bits())

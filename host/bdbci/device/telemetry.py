@@ -17,7 +17,13 @@ from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.ticks import TICKS_MAX, ticks_diff
 
 _WORDS = struct.Struct(f"<{codes.EVENT_WORDS}i")
-_CUT_BY = {codes.OK: None, codes.REFUSED_DISARMED: "stop", codes.REFUSED_DUTY: "duty"}
+_HAND = {protocol.HAND_HOLD: "hold", protocol.HAND_CLOSE: "close", protocol.HAND_OPEN: "open"}
+_CUT_BY = {
+    codes.REFUSED_EXPIRED: "expired",
+    codes.OK: None,
+    codes.REFUSED_DISARMED: "stop",
+    codes.REFUSED_DUTY: "duty",
+}
 
 
 class Telemetry:
@@ -49,7 +55,8 @@ class Telemetry:
         if packet[0] == protocol.DECISION.code:
             number, ticks_us, status, value, state, _ = unpack(protocol.DECISION, packet).fields
             has_signal, share = status != kernel_ids.NO_SIGNAL, value / kernel_ids.VALUE_ONE
-            decided = events.Decided(self.time_s(ticks_us), share, bool(state), has_signal)
+            vetoed = status == kernel_ids.VETOED
+            decided = events.Decided(self.time_s(ticks_us), share, bool(state), has_signal, vetoed)
             yield from self._in_turn("decisions", number, decided.time_s, decided)
         elif packet[0] == protocol.EVENT.code:
             (number,), data = unpack(protocol.EVENT, packet)
@@ -60,6 +67,10 @@ class Telemetry:
             yield from self._in_turn("events", number, sent_s, event)
         elif packet[0] == protocol.SIGNAL.code:
             yield from self._read_signal(packet)
+        elif packet[0] == protocol.LEVELS.code:
+            (_, ticks_us), data = unpack(protocol.LEVELS, packet)
+            octaves, sixteenths = np.divmod(np.frombuffer(data, np.uint8).astype(float), 16)
+            yield events.Levels(self.time_s(ticks_us), 2**octaves * (1 + sixteenths / 16) - 1)
 
     def reconcile(self, status: Status, with_signal: bool) -> Iterator[events.Lost]:
         """Once all that came before this status has been read, count what never did."""
@@ -104,6 +115,8 @@ def _event(kind: int, time_s: float, leg: int, code: int, *values: int) -> event
         case codes.EVENT_TRAIN | codes.EVENT_PROBES:
             cut_by, probe = _CUT_BY.get(code, fault), kind == codes.EVENT_PROBES
             return events.Train(time_s, side, first, second, third, fourth, cut_by, probe)
+        case codes.EVENT_PULSE:
+            return events.Pulse(time_s, first, second, third, fourth)
         case codes.EVENT_IMPEDANCE:
             return events.Impedance(time_s, side, first, second, third, fault)
         case codes.EVENT_REFUSED:
@@ -112,6 +125,8 @@ def _event(kind: int, time_s: float, leg: int, code: int, *values: int) -> event
             return events.Faulted(time_s, advice.fault_name(first), advice.fault_advice(first))
         case protocol.EVENT_RUN:
             return events.StateChanged(time_s, advice.STATES.get(code, str(code)))
+        case protocol.EVENT_HAND:
+            return events.HandMoved(time_s, _HAND.get(code, str(code)))
         case protocol.EVENT_STEP:
             return events.Stepped(time_s, code == protocol.BEGAN, first)
         case protocol.EVENT_SWING:
