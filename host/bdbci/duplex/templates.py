@@ -14,7 +14,7 @@ from bdbci.duplex.design import Floats, LegDesign, shape_count, span_us, step_ra
 from bdbci.duplex.pwnp import covariance
 from bdbci.duplex.trains import Train, during
 from bdbci.frontend import Frontend
-from bdbci_core.twins.clean import LEAD_US, MAX_TRACKED, STEPS, TAILS
+from bdbci_core.twins.clean import LEAD_US, MAX_TRACKED, SHAPES, STEPS, TAILS
 
 Rows = NDArray[np.bool_]
 
@@ -25,6 +25,7 @@ _LEAKS = 0.5 ** np.arange(1, TAILS + 1)
 _KNOTS = np.r_[0:6:2, 6:16, 16:40:2, 40 : STEPS + 1 : 4].astype(np.float64)
 _SMOOTHING, _RIDGE = 1e-3, 1e-8  # of the regressors' mean energy
 _DRIFT_KNOT_S, _DRIFT_SHAPES = 5.0, 3
+_SLOW_HZ, _SLOW_SHAPES = 6.0, 2
 
 
 def whitening_filter(rest: Floats) -> Floats:
@@ -47,6 +48,7 @@ class Regression:
         self, counts: Floats, rest: Rows, trains: Sequence[Train], frontend: Frontend, taps: Floats
     ) -> None:
         frames, rate_hz, self._shape_count = len(counts), frontend.rate_hz, shape_count(frontend)
+        self._low_pass = signal.butter(2, _SLOW_HZ, fs=rate_hz, output="sos")
         self._legs = sorted({train.leg for train in trains})
         by_leg = [[train for train in trains if train.leg == leg] for leg in self._legs]
         self._periods_us = [its[0].period_us for its in by_leg]
@@ -98,6 +100,8 @@ class Regression:
             extra = np.append(linalg.lstsq(splines, slope)[0], np.zeros(TAILS))
             extra -= (shapes @ gram @ extra / (shapes @ gram * shapes).sum(axis=1)) @ shapes
             shapes, weights = np.vstack([shapes, extra]), np.pad(weights, ((0, 1), (0, 0)))
+        if self._shape_count > SHAPES:
+            shapes, weights = self._untrack_slow_parts(self._plain[index], shapes, weights)
         waves = self._plain[index] @ shapes.T
         steps = np.diff(waves, axis=0)[self._pulsing[index][1:]]
         return LegDesign(
@@ -108,6 +112,19 @@ class Regression:
             slopes=np.sqrt(np.mean(steps**2, axis=0)),
             tracked=MAX_TRACKED,
         )
+
+    def _untrack_slow_parts(
+        self, regressors: Floats, shapes: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Give them shapes of their own, or each move of a weight would be a step in the signal."""
+        slow = signal.sosfiltfilt(self._low_pass, regressors, axis=0)
+        tracked, others = np.split(shapes, [MAX_TRACKED])
+        mixes = linalg.lstsq(slow[:, -TAILS:], slow @ tracked.T, cond=1e-4)[0]
+        shares = linalg.svd(slow[:, -TAILS:] @ mixes, full_matrices=False)[2][:_SLOW_SHAPES]
+        apart = np.pad(shares @ mixes.T, ((0, 0), (shapes.shape[1] - TAILS, 0)))
+        shapes = np.vstack([tracked - shares.T @ apart, apart, others])
+        weights = np.insert(weights, MAX_TRACKED, shares @ weights[:MAX_TRACKED], axis=0)
+        return shapes[: self._shape_count], weights[: self._shape_count]
 
 
 def _basis(rate_hz: float) -> tuple[Floats, Floats]:
