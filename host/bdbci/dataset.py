@@ -54,11 +54,15 @@ class Dataset:
 def load_dataset(
     recordings: Sequence[Recording],
     frontend: Frontend,
-    classes: Classes | None,
+    classes: Classes,
     start_s: float,
     stop_s: float | None,
+    needs_both: bool = True,
 ) -> Dataset:
-    """Read the recordings. The frontend's scale is kept unless the signal does not suit it."""
+    """Read the recordings. The frontend's scale is kept unless the signal does not suit it.
+
+    Without `needs_both` classes, a recording that has no MOVE label is UNLABELLED throughout.
+    """
     feeds = [Feed(recording, frontend, start_s, stop_s) for recording in recordings]
     shape = (sum(feed.n_blocks for feed in feeds), frontend.block_frames, len(frontend.channels))
     if math.prod(shape) > MAX_SAMPLES:
@@ -76,10 +80,11 @@ def load_dataset(
             at += len(blocks_uv)
         middles = np.minimum(np.arange(feed.n_blocks) + 0.5, feed.n_blocks - 1.5)
         times_s = feed.end_times_s(middles)
+        labelled = needs_both or len(classes.spans_s(feed.recording))
         unlabelled = np.full(feed.n_blocks, UNLABELLED, np.int8)
-        labels.append(classes.at(feed.recording, times_s) if classes else unlabelled)
+        labels.append(classes.at(feed.recording, times_s) if labelled else unlabelled)
     all_labels = np.concatenate(labels)
-    if classes:
+    if needs_both:
         _check_classes(all_labels[~spoilt], frontend.block_s, classes)
     elif (usable_s := np.count_nonzero(~spoilt) * frontend.block_s) < _LEAST_UNLABELLED_S:
         raise BdbciError(

@@ -17,7 +17,7 @@ from bdbci.files import PathLike
 from bdbci.model import Model, load_model
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording, open_recording
-from bdbci.scoring import r_squared, score_trace
+from bdbci.scoring import r_squared, score_target, score_trace
 from bdbci.trace import Trace
 from bdbci_core.kernel_ids import DECISION_WORDS
 
@@ -27,7 +27,7 @@ DEFAULT_MAX_LAG_S = 5.0
 
 @dataclass(frozen=True)
 class Evaluation:
-    rho: float | None  # None if the labels do not have both classes, or the target is continuous
+    rho: float | None  # None if the labels do not have both classes, or the target is constant
     lag_s: float | None
     trace: Trace
     warnings: tuple[str, ...]
@@ -56,7 +56,8 @@ def evaluate(
     decoder = find_decoder(model.decoder)
     if isinstance(decoder, HostDecoder):
         trace = decoder.decode(model, opened, start_s, stop_s, engine)
-        return _against_target(trace, decoder.target(model, opened, trace.time_s), opened)
+        target = decoder.target(model, opened, trace.time_s)
+        return _against_target(trace, target, opened, max_lag_s)
     feed = Feed(opened, model.frontend, start_s, stop_s)
     _check_labels(opened, model)
     trace = decode(model, feed, engine)
@@ -75,7 +76,7 @@ def evaluate(
 
 
 def _against_target(
-    trace: Trace, target: NDArray[np.float64] | None, recording: Recording
+    trace: Trace, target: NDArray[np.float64] | None, recording: Recording, max_lag_s: float
 ) -> Evaluation:
     if not trace.has_signal.any():
         raise BdbciError(
@@ -86,9 +87,10 @@ def _against_target(
     if lost := np.count_nonzero(~trace.has_signal):
         warnings.append(f"{lost} of {len(trace.time_s)} decisions are unscored for lack of signal")
     r2 = None if target is None else r_squared(trace, target)
-    if r2 is None:
+    if target is None or r2 is None:
         warnings.append("there is no R2: the target is missing or constant in this stretch")
-    return Evaluation(None, None, trace, tuple(warnings), {"r2": r2})
+        return Evaluation(None, None, trace, tuple(warnings), {"r2": None})
+    return Evaluation(*score_target(trace, target, max_lag_s), trace, tuple(warnings), {"r2": r2})
 
 
 def _check_labels(recording: Recording, model: Model) -> None:

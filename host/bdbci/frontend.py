@@ -30,7 +30,9 @@ class Frontend:
     def first(self, channels: int) -> "Frontend":
         return replace(self, channels=self.channels[:channels], inputs=self.inputs[:channels])
 
-    def to_image(self, kernel: int, params: bytes, notes: Notes | None = None) -> bytes:
+    def to_image(
+        self, kernel: int, params: bytes, notes: Notes | None = None, flags: int = 0
+    ) -> bytes:
         said = {"channels": self.channels, **(asdict(notes) if notes else {})}
         try:
             return model_image.pack(
@@ -41,6 +43,7 @@ class Frontend:
                 inputs=bytes(self.inputs),
                 params=params,
                 notes=json.dumps(said, separators=(",", ":")).encode(),
+                flags=flags,
             )
         except model_image.ImageError as error:
             raise BdbciError(f"a device would refuse this model: {error}.") from error

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from bdbci.decoders import declaration_of, find_decoder, find_wrapper
+from bdbci.decoders import DECODERS, declaration_of, find_decoder, find_wrapper
+from bdbci.decoders.declaration import Effector
 from bdbci.decoders.interface import Arrays, FloatEngine, FloatModel, Wrapping
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike, replacing
@@ -20,7 +21,7 @@ from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel
 from bdbci.notes import Notes
 from bdbci.recordings import Classes
-from bdbci_core.image import Image
+from bdbci_core.image import IDLE_HOLDS_HAND, Image
 
 FORMAT = "bdbci-model"
 FORMAT_VERSION = 1
@@ -92,7 +93,9 @@ class Model:
                 f"{least:g} to {most:g}, and IDLE's not above MOVE's."
             )
         float_model = self.float_model.with_thresholds(move_above, idle_below)
-        image = _image(self.decoder, float_model, self.frontend, self.wrappings)
+        image = _image(
+            self.decoder, self.notes.effector, float_model, self.frontend, self.wrappings
+        )
         chosen = {
             **self.training.get("chosen", {}),
             "move_above": move_above,
@@ -130,10 +133,27 @@ def build_model(
     frontend: Frontend,
     wrappings: Mapping[str, Wrapping] | None = None,
     host_channels: tuple[str, ...] = (),
+    effector: Effector | None = None,
 ) -> Model:
     """Quantise. `frontend` ends in the wrappers' channels."""
-    image = _image(decoder, float_model, frontend, wrappings or {})
+    effector = effector or declaration_of(decoder).effector
+    image = _image(decoder, effector, float_model, frontend, wrappings or {})
     return Model(decoder, classes, float_model, image, {}, wrappings or {}, host_channels)
+
+
+def check_model_file(held: Image | None, model: Model | None) -> None:
+    """A file must be of the model that a device holds; a decoder on the host needs its file."""
+    if model and (held is None or held.model_id != model.model_id):
+        raise BdbciError(
+            f"the file is of model {model.model_id}, and the device holds "
+            f"{held.model_id if held else 'none'}. Flash that file first, or name another."
+        )
+    decoder = Notes.from_image(bytes(held.data)).decoder if held else None
+    if not model and decoder in DECODERS and declaration_of(decoder).learns_from == "target":
+        raise BdbciError(
+            f"the device's {decoder} model is decoded on the host, from its file. Name the file "
+            "with --model."
+        )
 
 
 def _frontends(whole: Frontend, wrappings: Mapping[str, Wrapping]) -> list[Frontend]:
@@ -145,15 +165,21 @@ def _frontends(whole: Frontend, wrappings: Mapping[str, Wrapping]) -> list[Front
 
 
 def _image(
-    decoder: str, float_model: FloatModel, whole: Frontend, wrappings: Mapping[str, Wrapping]
+    decoder: str,
+    effector: Effector,
+    float_model: FloatModel,
+    whole: Frontend,
+    wrappings: Mapping[str, Wrapping],
 ) -> bytes:
     inner, *outer = _frontends(whole, wrappings)
     kernel, params = find_decoder(decoder).kernel, float_model.quantise(inner)
     for (name, wrapping), frontend in zip(wrappings.items(), outer, strict=True):
         kernel, params = find_wrapper(name).kernel, wrapping.quantise(frontend, kernel, params)
-    effector = declaration_of(decoder).effector
-    notes = Notes(decoder, effector, float_model.scale, float_model.thresholds, tuple(wrappings))
-    return whole.to_image(kernel, params, notes)
+    added = len(whole.channels) - len(inner.channels)
+    scale, thresholds = float_model.scale, float_model.thresholds
+    notes = Notes(decoder, effector, scale, thresholds, tuple(wrappings), added)
+    holds = find_decoder(decoder).idle_holds_hand and bool(wrappings)
+    return whole.to_image(kernel, params, notes, IDLE_HOLDS_HAND * holds)
 
 
 def load_model(path: PathLike) -> Model:

@@ -30,20 +30,28 @@ class Notes:
     scale: Scale = PROBABILITY
     thresholds: tuple[float, float] | None = None  # MOVE above, IDLE below
     wrappers: tuple[str, ...] = ()
+    wrapper_channels: int = 0  # the last of the image's
 
     @classmethod
     def from_image(cls, image: bytes) -> "Notes":
         """The defaults if there is no image, or it was not made by `train`."""
         try:
-            notes = json.loads(Image(image).notes)
+            return cls.from_json(json.loads(Image(image).notes))
+        except ValueError:
+            return cls()
+
+    @classmethod
+    def from_json(cls, notes: Any) -> "Notes":
+        try:
             name, least, most = notes["scale"]
             pair = notes["thresholds"]
             return cls(
-                str(notes["decoder"]),
+                str(notes["decoder"]) if notes["decoder"] else None,
                 notes["effector"],
                 Scale(str(name), float(least), float(most)),
                 (float(pair[0]), float(pair[1])) if pair else None,
                 tuple(map(str, notes["wrappers"])),
+                int(notes["wrapper_channels"]),
             )
         except (ValueError, LookupError, TypeError):
             return cls()

@@ -76,3 +76,16 @@ def r_squared(trace: Trace, target: NDArray[np.float64]) -> float | None:
     if not known.any() or np.ptp(target[known]) == 0:
         return None
     return float(1 - np.mean((trace.value - target)[known] ** 2) / np.var(target[known]))
+
+
+def score_target(trace: Trace, target: NDArray[np.float64], max_lag_s: float) -> Score:
+    """rho between evenly spaced values and a continuous target. A constant scores 0."""
+    steps = len(target)
+    step_s = float(np.median(np.diff(trace.time_s)))
+    rhos = np.zeros(min(int(max_lag_s / step_s + 1e-6), steps // 2) + 1)
+    for lag in range(len(rhos)):
+        value, wanted = trace.value[lag:], target[: steps - lag]
+        known = trace.has_signal[lag:] & np.isfinite(wanted)
+        if known.any() and np.ptp(value[known]) and np.ptp(wanted[known]):
+            rhos[lag] = np.corrcoef(value[known], wanted[known])[0, 1]
+    return Score(float(rhos.max()), round(int(rhos.argmax()) * step_s, 6))

@@ -38,6 +38,12 @@ class Trace:
             vetoed=words[blocks, kernel_ids.STATUS] == kernel_ids.VETOED,
         )
 
+    def part(self, rows: slice) -> "Trace":
+        vetoed = None if self.vetoed is None else self.vetoed[rows]
+        return Trace(
+            self.time_s[rows], self.value[rows], self.state[rows], self.has_signal[rows], 0, vetoed
+        )
+
     def write_csv(self, path: PathLike) -> None:
         # Six decimals tell all 32769 fixed-point values apart.
         rows = np.column_stack([self.time_s, self.value, self.state])

@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from bdbci.dataset import load_dataset
 from bdbci.decoders import PRESETS, WRAPPERS, declaration_of, find_decoder, find_wrapper
+from bdbci.decoders.declaration import ON_OFF_EFFECTORS, Effector
 from bdbci.decoders.interface import DeviceDecoder, HostDecoder, Request
 from bdbci.decoders.options import checked_options, options_of
+from bdbci.device_cost import check_cost, device_cost
 from bdbci.errors import BdbciError
 from bdbci.evaluation import decode
 from bdbci.feed import Feed
@@ -38,6 +40,7 @@ def train(
     idle: str | Sequence[str] | None = None,
     channels: str | Sequence[str] | None = None,
     inputs: Sequence[int] | None = None,
+    effector: Effector | None = None,
     start_s: float = 0.0,
     stop_s: float | None = None,
     **options: Any,
@@ -45,11 +48,14 @@ def train(
     """Train on a file, an MNE Raw or a list of them, from `start_s` to `stop_s` of each.
 
     `move` and `idle` name labels. `inputs` gives the amplifier input that each channel is wired to.
+    `effector` is what the model is to drive, if not its paper's.
     `options` are the decoder's own, such as `bands_hz`; its page under docs/decoders lists them.
     The model's `training` holds its cross-validated scores, the settings chosen and any warnings.
     """
     if preset is not None and preset not in PRESETS:
         raise BdbciError(f"there is no preset '{preset}'. The presets are: {', '.join(PRESETS)}.")
+    if effector is not None and effector not in ON_OFF_EFFECTORS:
+        raise BdbciError(f"got the effector '{effector}'. Give {', '.join(ON_OFF_EFFECTORS)}.")
     options, volts = checked_options(decoder, options), declaration_of(decoder).needs_volts
     sources = recordings if isinstance(recordings, list | tuple) else [recordings]
     opened = [open_recording(source, require_units=volts) for source in sources]
@@ -64,11 +70,12 @@ def train(
     # The matrices are small: more threads only wait for each other, and vary the rounding.
     with threadpool_limits(1):
         if isinstance(trainer, HostDecoder):
-            _refuse_unused(decoder, move=move, idle=idle, inputs=inputs)
+            _refuse_unused(decoder, move=move, idle=idle, inputs=inputs, effector=effector)
             model = _train_for_host(decoder, trainer, opened, request)
         else:
             classes = _classes(decoder, opened, _listed(move), _listed(idle))
-            model = _train_for_device(decoder, trainer, opened, request, classes, inputs)
+            model = _train_for_device(decoder, trainer, opened, request, classes, inputs, effector)
+    device = device_cost(model)
     provenance = {
         "bdbci": version("bdbci"),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -79,9 +86,9 @@ def train(
         **model.training.get("provenance", {}),
     }
     warnings = [*(said for each in opened for said in each.warnings), *model.training["warnings"]]
-    return replace(
-        model, training={**model.training, "warnings": warnings, "provenance": provenance}
-    )
+    warnings += check_cost(device)
+    more = {"device": device._asdict(), "warnings": warnings, "provenance": provenance}
+    return replace(model, training={**model.training, **more})
 
 
 def _listed(names: str | Sequence[str] | None) -> tuple[str, ...] | None:
@@ -100,10 +107,10 @@ def _refuse_unused(decoder: str, **given: Any) -> None:
 def _classes(
     decoder: str, opened: list[Recording], move: Sequence[str] | None, idle: Sequence[str] | None
 ) -> Classes:
-    """A decoder that learns from nothing only keeps the names, for `evaluate` to score by."""
-    if declaration_of(decoder).learns_from == "classes":
+    """A decoder that learns from nothing may still have labels, for `evaluate` to score by."""
+    if move or idle or declaration_of(decoder).learns_from == "classes":
         return find_classes(opened, move, idle)
-    return Classes(tuple(move or ["move"]), tuple(idle) if idle else None)
+    return Classes(("move",))
 
 
 def _train_for_host(
@@ -122,6 +129,7 @@ def _train_for_device(
     request: Request,
     classes: Classes,
     inputs: Sequence[int] | None,
+    effector: Effector | None,
 ) -> Model:
     typed = request.channels is not None
     request = trainer.complete(request, opened)
@@ -144,8 +152,8 @@ def _train_for_device(
     warnings = _drop_faulty_channels(names, opened, *span_s)
 
     frontend = Frontend(tuple(names), tuple(wiring[each] for each in names), rate_hz, block_frames)
-    labelled = declaration_of(name).learns_from == "classes"
-    dataset = load_dataset(opened, frontend, classes if labelled else None, *span_s)
+    needs_both = declaration_of(name).learns_from == "classes"
+    dataset = load_dataset(opened, frontend, classes, *span_s, needs_both)
     fit = trainer.fit(dataset, request)
     warnings += [*dataset.warnings, *fit.warnings]
     frontend = dataset.select(fit.channels).frontend
@@ -163,7 +171,8 @@ def _train_for_device(
         wrappings[each], settings, said = wrapper.fit(opened, wired(added[each]), request)
         chosen |= settings
         warnings += said
-    model = build_model(name, classes, fit.model, wired([*frontend.channels, *others]), wrappings)
+    whole = wired([*frontend.channels, *others])
+    model = build_model(name, classes, fit.model, whole, wrappings, effector=effector)
     report = {
         "cv_rho": fit.cross_validated.rho if fit.cross_validated else None,
         "cv_lag_s": fit.cross_validated.lag_s if fit.cross_validated else None,

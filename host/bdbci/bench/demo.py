@@ -1,86 +1,34 @@
-"""The whole job on the virtual bench: train, flash, calibrate, walk in both modes, report."""
+"""The whole job on the virtual bench, for any decoder."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from statistics import mean
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from bdbci.bench.subject import simulated_recording
-from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
-from bdbci.bench.trial import CONDITIONS, configured_rig
-from bdbci.device.run_picture import draw_run
-from bdbci.device.run_record import RunRecord
+from bdbci.bench import hand_demo, walk_demo
+from bdbci.bench.subjects import train_example
+from bdbci.decoders import declaration_of, find_decoder
+from bdbci.decoders.interface import HostDecoder
 from bdbci.errors import BdbciError
-from bdbci.files import check_writable, replacing
-from bdbci.model import Model
-from bdbci.pages import Page, format_value
-from bdbci.pages.style import render_png, styled_figure
-from bdbci.training import train
+from bdbci.files import check_writable
 
-SIMULATED = (
-    "The subject, electrodes and exoskeleton are simulated. Nothing here has run on a physical "
-    "board, and it predicts nothing about a person."
-)
-
-_TRAINING_S, _RUN_S = 300.0, 90.0
-_MODES = {"interleaved": "Interleaved, as in the paper", "duplex": "Full duplex"}
-_COLUMNS = {
-    "rho": "rho",
-    "lag_s": "lag (s)",
-    "start_s": "start (s)",
-    "stop_s": "stop (s)",
-    "steps": "steps",
-    "steps_per_s": "steps/s",
-}
-_PAPER = {"rho": 0.92, "lag_s": 3.5, "steps_per_s": 0.29}
-_PICTURE_IN = (10.0, 7.6)
+_BY_EFFECTOR = {"exoskeleton": walk_demo.demo, "glove": hand_demo.demo, "orthosis": hand_demo.demo}
 
 
-def demo(output: Path, target: str, say: Callable[[str], None]) -> dict[str, Any]:
+def demo(
+    name: str, output: Path, target: str, say: Callable[[str], None]
+) -> tuple[dict[str, Any], str]:
+    """Writes a page and a picture, and gives the result as JSON and as text."""
     report, picture = _prepare(output)
-    say(f"1/4 training on {_TRAINING_S:.0f} s of a simulated subject")
-    model = train(simulated_recording(_TRAINING_S))
-    say(f"2/4 flashing a virtual {target} device")
-    with configured_rig(target, model.image) as rig:
-        say("3/4 calibrating full duplex, at rest")
-        cleaner = rig.calibrate()
-        say(f"4/4 walking for {_RUN_S:.0f} simulated seconds in each mode")
-        subject = simulated_recording(_RUN_S, session=1)
-        runs = {
-            mode: rig.run(replace(CONDITIONS["both"], duplex=mode == "duplex"), subject)
-            for mode in _MODES
-        }
-        totals = rig.session.totals()
-        legs = {
-            name: leg | totals[name]._asdict() for name, leg in rig.session.setup.legs().items()
-        }
-    result = {
-        "simulated": True,
-        "target": target,
-        "model_id": model.model_id,
-        "cv_rho": model.training["cv_rho"],
-        "suppression_db": cleaner.suppression_db,
-        "runs": {mode: _figures(run) for mode, run in runs.items()},
-        "stimulation": legs,
-        "report": str(report),
-        "picture": str(picture),
-    }
-    page = _page(result, runs, model)
-    with styled_figure(*_PICTURE_IN) as figure, replacing(picture) as scratch:
-        _draw(figure, runs, model)
-        scratch.write_bytes(render_png(figure))
-    page.write(report)
-    return result
-
-
-def demo_text(result: dict[str, Any]) -> str:
-    rows = [["", *_COLUMNS.values()], *_rows(result)]
-    table = [f"{name:26}" + "".join(f"{cell:>10}" for cell in cells) for name, *cells in rows]
-    files = [f"report   {result['report']}", f"picture  {result['picture']}"]
-    return "\n".join([SIMULATED, "", *table, *_fallbacks(result), "", *files])
+    decoder = find_decoder(name)
+    if isinstance(decoder, HostDecoder):
+        result, text = decoder.demo(report, picture, target, say)
+    else:
+        say(f"training on {decoder.example().training_s:.0f} s of a simulated subject")
+        show = _BY_EFFECTOR[declaration_of(name).effector]
+        result, text = show(train_example(name), report, picture, target, say)
+        text += f"\n\nreport   {report}\npicture  {picture}"
+    common = {"simulated": True, "decoder": name, "target": target}
+    return {**common, **result, "report": str(report), "picture": str(picture)}, text
 
 
 def _prepare(output: Path) -> tuple[Path, Path]:
@@ -97,75 +45,3 @@ def _prepare(output: Path) -> tuple[Path, Path]:
     check_writable(report)
     check_writable(picture)
     return report, picture
-
-
-def _figures(run: RunRecord) -> dict[str, Any]:
-    score = run.score()
-    starts_s, stops_s = run.latencies_s(move=True), run.latencies_s(move=False)
-    return {
-        "rho": score.rho if score else None,
-        "lag_s": score.lag_s if score else None,
-        "start_s": mean(starts_s) if starts_s else None,
-        "stop_s": mean(stops_s) if stops_s else None,
-        "steps": len(run.steps),
-        "steps_per_s": run.steps_per_s(),
-        "trains": len(run.trains),
-        "fell_back": run.fell_back[1] if run.fell_back else None,
-    }
-
-
-def _rows(result: dict[str, Any]) -> list[list[str]]:
-    named = {f"{mode} (simulated)": run for mode, run in result["runs"].items()}
-    named["Lim et al. 2026 (a person)"] = _PAPER
-    return [
-        [name, *(format_value(run.get(key)) for key in _COLUMNS)] for name, run in named.items()
-    ]
-
-
-def _fallbacks(result: dict[str, Any]) -> list[str]:
-    reason = result["runs"]["duplex"]["fell_back"]
-    return [f"Full duplex fell back to interleaving: {reason}."] if reason else []
-
-
-def _draw(figure: Figure, runs: dict[str, RunRecord], model: Model) -> None:
-    thresholds = model.float_model.thresholds
-    for part, (mode, run) in zip(
-        figure.subfigures(len(runs), squeeze=False).flat, runs.items(), strict=True
-    ):
-        rho, lag_s = (format_value(_figures(run)[key]) for key in ("rho", "lag_s"))
-        title = f"{_MODES[mode]}: rho {rho} at a lag of {lag_s} s (simulated subject)"
-        draw_run(part, run, *thresholds, title)
-
-
-def _page(result: dict[str, Any], runs: dict[str, RunRecord], model: Model) -> Page:
-    subtitle = f"The firmware on the virtual {result['target']} target"
-    page = Page("Walking with sensation", subtitle, [SIMULATED, *_fallbacks(result)])
-    page.table(["", *_COLUMNS.values()], _rows(result))
-    page.text(
-        "rho is the correlation of the decoded state with the cue, at the best lag. Start and "
-        "stop are the mean delays from a cue to the state. All three include the subject's "
-        "reaction time. Steps a second are counted while walking."
-    )
-    caption = (
-        "MOVE starts a step, and each swing is answered with that leg's train. Interleaved, the "
-        "device decides nothing from the start of a step until the amplifier has settled. In full "
-        "duplex it removes the artifact and goes on deciding."
-    )
-    with page.figure(caption, *_PICTURE_IN) as figure:
-        _draw(figure, runs, model)
-    page.heading("The device")
-    page.facts(
-        {
-            "model": result["model_id"],
-            "cross-validated rho": result["cv_rho"],
-            "artifact (uV RMS)": TYPICAL_ARTIFACT_UV,
-            "suppression (dB)": result["suppression_db"],
-        }
-    )
-    keys = ("contacts", "current_ma", "frequency_hz", "phase_us", "access_ohm", "trains", "pulses")
-    page.table(
-        ["leg", "contacts", "mA", "Hz", "us a phase", "Ohm", "trains", "pulses"],
-        [[name, *(leg[key] for key in keys)] for name, leg in result["stimulation"].items()],
-    )
-    page.text("Trains and pulses are the device's own totals, calibration included.")
-    return page

@@ -9,6 +9,7 @@ from bdbci.errors import BdbciError
 from bdbci.feed import Feed
 from bdbci.frontend import Frontend
 from bdbci.recordings import Recording
+from bdbci.recordings.recording import plain_name
 from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.loadout import Loadout
 
@@ -41,9 +42,10 @@ class Playback:
 def _wire(recording: Recording, loadout: Loadout) -> dict[int, str]:
     """Each input's channel: the model's where the recording has it, then the others in order."""
     wiring: dict[int, str] = {}
+    spelling = {plain_name(name): name for name in recording.channels}
     for name, wired in _model_inputs(loadout):
-        if name in recording.channels:
-            wiring[wired] = name
+        if plain_name(name) in spelling:
+            wiring[wired] = spelling[plain_name(name)]
     names = [recording.channels[i] for i in recording.brain_channels]
     spare = [name for name in names if name not in wiring.values()]
     free = [wired for wired in range(AMPLIFIER_INPUTS) if wired not in wiring]

@@ -10,6 +10,7 @@ from bdbci.bench.bench import Bench
 from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.playback import Playback
 from bdbci.bench.subject import CUE_S, simulated_recording
+from bdbci.bench.subjects import subject_for
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.virtual_device import Target, VirtualDevice
 from bdbci.device import Client
@@ -19,6 +20,7 @@ from bdbci.device.run_record import RunRecord, Span
 from bdbci.device.session import Jobs, Session
 from bdbci.duplex import Cleaner
 from bdbci.errors import BdbciError
+from bdbci.notes import Notes
 from bdbci.recordings import Recording
 from bdbci.stimulation import StimulationPlan
 from bdbci_core.stim_codes import LEFT, RIGHT
@@ -56,7 +58,8 @@ class Rig(NamedTuple):
             if isinstance(event, Faulted):
                 raise BdbciError(f"the simulated run met the fault {event.fault}. {event.advice}")
         cues = [Span(cue.start_s, cue.stop_s) for cue in subject.labels if cue.name == "move"]
-        return RunRecord.from_events(events, start_s, subject.duration_s, cues)
+        scale = Notes.from_image(self.session.setup.image).scale
+        return RunRecord.from_events(events, start_s, subject.duration_s, cues, scale)
 
 
 def whole_bench(
@@ -64,15 +67,21 @@ def whole_bench(
     state_dir: Path | None = None,
     artifact_uv: float = TYPICAL_ARTIFACT_UV,
     resting: bool = False,
+    subject: str = "walk",
 ) -> Bench:
-    """Electrodes, artifacts, an exoskeleton, and the recording or else the simulated subject."""
+    """Electrodes, artifacts, an exoskeleton, and the recording or else a simulated subject.
 
-    def subject(run: int) -> Recording:
+    That is the one of the decoder `subject`, until a model brings its own.
+    """
+
+    def simulated(run: int) -> Recording:
         cues_s = bench.earshot.take_cues_s() or (CUE_S, CUE_S)
         duration_s = math.ceil(_EMULATED_S / sum(cues_s)) * sum(cues_s)  # It repeats in step.
-        return simulated_recording(duration_s, 1 + run, 0, resting or not cues_s[1], cues_s)
+        model = bench.storage.loadout().model
+        image = bytes(model.data) if model else b""
+        return subject_for(image, subject, duration_s, 1 + run, resting or not cues_s[1], cues_s)
 
-    playback = Playback(lambda run: recording or subject(run))
+    playback = Playback(lambda run: recording or simulated(run))
     bench = Bench(playback, state_dir, exo=ExoRig(), artifact_uv=artifact_uv)
     return bench
 

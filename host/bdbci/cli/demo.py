@@ -4,12 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
-from bdbci.bench.demo import demo, demo_text
+from bdbci.bench.demo import demo
 from bdbci.bench.virtual_device import TARGETS
 from bdbci.cli.outcome import Outcome
+from bdbci.decoders import DECODERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--decoder", choices=DECODERS, default="walk", help="default: walk")
     parser.add_argument(
         "-o",
         "--output",
@@ -27,5 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    result = demo(args.output, args.target, lambda text: print(text, file=sys.stderr))
-    return Outcome(result, demo_text(result))
+    result, text = demo(
+        args.decoder, args.output, args.target, lambda step: print(step, file=sys.stderr)
+    )
+    return Outcome(result, text)

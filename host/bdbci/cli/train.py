@@ -2,11 +2,14 @@
 
 import argparse
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from bdbci.cli import reading, values
+from bdbci.cli.options import add_options, given_options
 from bdbci.cli.outcome import Outcome
 from bdbci.decoders import DECODERS, PRESETS, declaration_of
+from bdbci.decoders.declaration import ON_OFF_EFFECTORS
 from bdbci.decoders.options import checked_options, options_of, takers_by_keyword
 from bdbci.files import check_writable
 
@@ -33,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="0,1",
         help="each channel's amplifier input (default: as logged, else in order)",
     )
+    parser.add_argument(
+        "--effector", choices=ON_OFF_EFFECTORS, help="what it is to drive (default: its paper's)"
+    )
     parser.add_argument("--report", metavar="R.html", help="write a page about the decoder")
     reading.add_span_arguments(parser)
     _add_decoder_options(parser)
@@ -41,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_decoder_options(parser: argparse.ArgumentParser) -> None:
     groups: dict[str, Any] = {}
-    for keyword, takers in takers_by_keyword().items():
+    for takers in takers_by_keyword().values():
         title = f"for --decoder {', '.join(takers)}"
         if title not in groups:
             groups[title] = parser.add_argument_group(title)
@@ -49,18 +55,13 @@ def _add_decoder_options(parser: argparse.ArgumentParser) -> None:
         text = option.help
         if any(each.help != text for each in takers.values()):
             text = "; ".join(f"{name}: {each.help}" for name, each in takers.items())
-        kind: dict[str, Any] = {"type": option.parse, "metavar": option.metavar}
-        if option.parse is None and not option.is_recording:
-            kind = {"action": "store_true", "default": None}
-        groups[title].add_argument(
-            option.flag, dest=f"option_{keyword}", help=text.replace("%", "%%"), **kind
-        )
+        add_options(groups[title].add_argument, [replace(option, help=text)])
 
 
 def run(args: argparse.Namespace) -> Outcome:
     from bdbci.training import train
 
-    given = {keyword: getattr(args, f"option_{keyword}") for keyword in takers_by_keyword()}
+    given = given_options(args, takers_by_keyword())
     options, own = checked_options(args.decoder, given), options_of(args.decoder)
     paths = {keyword: path for keyword, path in options.items() if own[keyword].is_recording}
     inputs = [*args.recordings, *paths.values(), *(args.events or ())]
@@ -83,6 +84,7 @@ def run(args: argparse.Namespace) -> Outcome:
         idle=args.idle,
         channels=args.channels,
         inputs=args.inputs,
+        effector=args.effector,
         start_s=args.start,
         stop_s=args.stop,
         **options,
@@ -94,6 +96,7 @@ def run(args: argparse.Namespace) -> Outcome:
         "model": args.output,
         "model_id": model.model_id,
         "decoder": model.decoder,
+        "effector": model.notes.effector,
         "channels": model.channels,
         "inputs": None if model.host_channels else model.frontend.inputs,
         "rate_hz": model.frontend.rate_hz,
@@ -119,6 +122,11 @@ def _summary(model: "Model", path: str) -> str:
             f"{cost['state_agreement']:.2%} of states equal to float; "
             f"mean error in value {cost['mean_value_error']:.5f}"
         )
+    device = report["device"]
+    rows["device"] = (
+        f"about {device['load']:.0%} of a 125 MHz Pico ({device['load_at_48_mhz']:.0%} of 48 MHz); "
+        f"{device['image_bytes']:,} bytes of image and {device['state_bytes']:,} of state"
+    )
     scores = {key: each for key, each in report.items() if key.startswith("cv_")}
     rows |= {key: f"{each:.3f}" for key, each in scores.items() if each is not None}
     if lag_s := rows.pop("cv_lag_s", None):

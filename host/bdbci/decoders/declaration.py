@@ -8,6 +8,7 @@ from typing import Any, Literal
 from bdbci.errors import BdbciError
 
 Effector = Literal["exoskeleton", "glove", "orthosis", "wrist"]
+ON_OFF_EFFECTORS: tuple[Effector, ...] = ("exoskeleton", "glove", "orthosis")
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,7 @@ class Example(NamedTuple):
 
 class Decoder(ABC):
     kernel: int
+    idle_holds_hand = False  # If so, and it has a veto, only the veto opens the hand.
     measures: Mapping[str, str] = {}  # a heading for each key of `scores` and of a fit's scores
 
     @abstractmethod
@@ -137,7 +138,7 @@ class DeviceDecoder(Decoder):
 
     @abstractmethod
     def fit(self, dataset: Dataset, request: Request) -> Fit:
-        """Faulty channels are gone. If it learns from nothing, every label is UNLABELLED."""
+        """Faulty channels are gone. If it learns from nothing, the labels may all be UNLABELLED."""
 
 
 class Control(Protocol):
@@ -237,6 +238,10 @@ class Wrapper(ABC):
 
     @abstractmethod
     def from_arrays(self, arrays: Arrays) -> Wrapping: ...
+
+    @abstractmethod
+    def example(self) -> Mapping[str, Any]:
+        """Keywords of `bdbci.train` that add it, for a subject as below."""
 
     def subject(self, inner: Recording, channels: Sequence[str], session: int) -> Recording:
         """A decoder's simulated subject, with those of these channels added that it lacks."""

@@ -1,14 +1,15 @@
 """A run's events, sorted into the series that scores and pictures need."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.device.events import Decided, Event, FellBack, Stepped, Swung, Train
+from bdbci.device.events import Decided, Event, FellBack, HandMoved, Stepped, Swung, Train
+from bdbci.notes import PROBABILITY, Scale
 from bdbci.recordings import IDLE, MOVE
 from bdbci.scoring import Score, score_trace
 from bdbci.trace import Trace
@@ -37,19 +38,30 @@ class RunRecord:
     trains: list[Span]
     charge_uc: float
     fell_back: tuple[float, str] | None  # when full duplex was given up, and why
+    hand: list[Span] = field(default_factory=list)  # with "close" or "open" in place of a leg
+    start_s: float = 0.0  # on the events' clock
 
     @classmethod
     def from_events(
-        cls, events: list[Event], start_s: float, duration_s: float, move_cues: Iterable[Span]
+        cls,
+        events: list[Event],
+        start_s: float,
+        duration_s: float,
+        move_cues: Iterable[Span],
+        scale: Scale = PROBABILITY,
     ) -> "RunRecord":
         """`start_s` is on the events' clock; the cues are already on the run's."""
         decisions = _of(Decided, events)
         trace = Trace(
             np.array([each.time_s - start_s for each in decisions], np.float64),
-            np.array([each.value for each in decisions], np.float64),
+            np.array([scale.value(each.value) for each in decisions], np.float64),
             np.array([each.move for each in decisions], np.int8),
             np.array([each.has_signal for each in decisions], np.bool_),
+            vetoed=np.array([each.vetoed for each in decisions], np.bool_),
         )
+        commands = _of(HandMoved, events)
+        edges_s = [*(each.time_s - start_s for each in commands), duration_s]
+        hand = map(Span, edges_s, edges_s[1:], (each.command for each in commands))
         trains = [each for each in _of(Train, events) if not each.probe]
         fell_back = [(each.time_s - start_s, each.reason) for each in _of(FellBack, events)]
         return cls(
@@ -61,6 +73,8 @@ class RunRecord:
             [Span(each.time_s - start_s, each.end_s - start_s, each.leg) for each in trains],
             sum(each.charge_nc for each in trains) / 1000,
             fell_back[0] if fell_back else None,
+            [span for span in hand if span.leg != "hold"],
+            start_s,
         )
 
     def between(self, start_s: float, stop_s: float) -> "RunRecord":
@@ -71,10 +85,7 @@ class RunRecord:
             return [Span(max(a, start_s), min(b, stop_s), leg) for a, b, leg in inside]
 
         first, end = np.searchsorted(self.trace.time_s, (start_s, stop_s), "right")
-        part, whole = slice(max(first - 1, 0), end), self.trace
-        trace = Trace(
-            whole.time_s[part], whole.value[part], whole.state[part], whole.has_signal[part]
-        )
+        trace = self.trace.part(slice(max(first - 1, 0), end))
         fell_back = self.fell_back if self.fell_back and start_s <= self.fell_back[0] else None
         return replace(
             self,
@@ -84,8 +95,19 @@ class RunRecord:
             steps=clipped(self.steps),
             swings=clipped(self.swings),
             trains=clipped(self.trains),
+            hand=clipped(self.hand),
             fell_back=fell_back if fell_back and fell_back[0] <= stop_s else None,
         )
+
+    def moves_s(self) -> NDArray[np.float64]:
+        """[cue, start and stop]"""
+        return np.array([cue[:2] for cue in self.move_cues], np.float64).reshape(-1, 2)
+
+    def moving(self) -> list[Span]:
+        return self._while(self.trace.state)
+
+    def vetoes(self) -> list[Span]:
+        return [] if self.trace.vetoed is None else self._while(self.trace.vetoed)
 
     def score(self, start_s: float = 0.0) -> Score | None:
         """Of the decoded state against the cues; None without decisions, or without both cues."""
@@ -125,6 +147,12 @@ class RunRecord:
             if len(agreeing) and trace.has_signal[max(first - 1, 0) : agreeing[0] + 1].all():
                 found_s.append(float(trace.time_s[agreeing[0]] - span_s[0]))
         return found_s
+
+    def _while(self, holds: NDArray[np.int8] | NDArray[np.bool_]) -> list[Span]:
+        """Each decision stands until the next."""
+        changes = np.flatnonzero(np.diff(holds.astype(int), prepend=0, append=0))
+        edges_s = np.append(self.trace.time_s, self.duration_s)[changes].reshape(-1, 2).tolist()
+        return [Span(start_s, stop_s) for start_s, stop_s in edges_s]
 
     def _cues_at(self, times_s: NDArray[np.float64]) -> NDArray[np.int8]:
         """The times ascend."""

@@ -9,10 +9,12 @@ from bdbci.runs.reader import Log
 NO_SIGNAL = "BAD_ACQ_SKIP"  # as MNE names a stretch that was not acquired
 
 KINDS = {
-    "idle": "The cue to stand still.",
-    "move": "The cue to walk.",
+    "idle": "The cue to rest.",
+    "move": "The cue to move.",
     "step": "A step of the exoskeleton.",
     "swing": "A leg's swing.",
+    "hand": "A command to the glove or orthosis: close or open.",
+    "veto": "An eye movement forbade MOVE.",
     "train": "A train of stimulation pulses.",
     "probe": "The pulses of an impedance check.",
     "train_refused": "A train that the device would not give.",
@@ -41,6 +43,8 @@ def annotations(log: Log) -> list[Annotation]:
     spans += [(each.start_s, each.stop_s, "step", "") for each in log.record.steps]
     spans += [(each.start_s, each.stop_s, "swing", each.leg) for each in log.record.swings]
     found = [Annotation(start, stop - start, kind, leg) for start, stop, kind, leg in spans]
+    found += [Annotation(a, b - a, "hand", text=command) for a, b, command in log.record.hand]
+    found += [Annotation(a, b - a, "veto") for a, b, _ in log.record.vetoes()]
     for train in log.of(Train):
         kind, length_s = "probe" if train.probe else "train", train.end_s - train.time_s
         text = f"{train.pulses} pulses" + f", cut by {train.cut_by}" * bool(train.cut_by)

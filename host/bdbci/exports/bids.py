@@ -66,12 +66,14 @@ def _check(root: Path, subject: str) -> None:
 
 
 def _write_session(log: Log, stem: Path, mains_hz: float | None, warnings: list[str]) -> None:
-    header, task = log.header, f"{stem}_task-walk"
+    header = log.header
+    task_name = "walk" if header.effector == "exoskeleton" else "grasp"
+    task = f"{stem}_task-{task_name}"
     safe_names = [csv_cell(name) for name in header.channels]
     names = write_edf(log, Path(f"{task}_ieeg.edf"), safe_names, warnings)
     remarks = [f"Condition: {header.condition}", *cautions(log)]
     settings = {
-        "TaskName": "walk",
+        "TaskName": task_name,
         "TaskDescription": "; ".join(remarks) + ".",
         "ManufacturersModelName": f"bdbci on the board {header.board}",
         "SoftwareVersions": f"bdbci {header.bdbci}",

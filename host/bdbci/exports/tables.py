@@ -1,21 +1,27 @@
-"""CSV: the signal, the decisions and the events, a file each."""
+"""CSV: the signal, the decisions, the events and any other series, a file each."""
 
 import csv
+from dataclasses import astuple, fields
 from pathlib import Path
 
 import numpy as np
 
+from bdbci.device.events import Levels, Pulse
 from bdbci.exports.annotations import Annotation, annotations
 from bdbci.files import check_writable, replacing
 from bdbci.recordings.timeline import chunks
+from bdbci.runs.entries import SetPointSent
 from bdbci.runs.reader import Log
 from bdbci.text.writing import csv_cell, write_table
 
 
 def write_csv(log: Log, path: Path) -> list[Path]:
-    """`path` gets the signal or, if there is none, the decisions or else the events."""
+    """`path` gets the signal or, if there is none, the first of the others."""
     writers = {"signal": _write_signal} if len(log.blocks) else {}
     writers |= {"decisions": _write_decisions} if log.header.jobs["decode"] else {}
+    writers |= {"set-points": _write_set_points} if log.of(SetPointSent) else {}
+    writers |= {"pulses": _write_pulses} if log.of(Pulse) else {}
+    writers |= {"levels": _write_levels} if log.of(Levels) else {}
     writers |= {"events": _write_events}
     paths = [path, *(path.with_stem(f"{path.stem}-{name}") for name in list(writers)[1:])]
     for each in paths:
@@ -27,6 +33,25 @@ def write_csv(log: Log, path: Path) -> list[Path]:
 
 def _write_decisions(log: Log, path: Path) -> None:
     log.record.trace.write_csv(path)
+
+
+def _write_set_points(log: Log, path: Path) -> None:
+    write_table(
+        path, [each.name for each in fields(SetPointSent)], map(astuple, log.of(SetPointSent))
+    )
+
+
+def _write_pulses(log: Log, path: Path) -> None:
+    write_table(path, [each.name for each in fields(Pulse)], map(astuple, log.of(Pulse)))
+
+
+def _write_levels(log: Log, path: Path) -> None:
+    header = log.header
+    rows = (
+        [each.time_s, *np.round(np.multiply(each.range_counts, header.uv_per_count), 1).tolist()]
+        for each in log.of(Levels)
+    )
+    write_table(path, ["time_s", *(f"{name} (uV peak to peak)" for name in header.channels)], rows)
 
 
 def _write_events(log: Log, path: Path) -> None:

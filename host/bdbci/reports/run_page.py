@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bdbci.decoders.measures import headings
 from bdbci.device import events
 from bdbci.device.run_picture import draw_run
 from bdbci.device.run_record import RunRecord
@@ -13,6 +14,7 @@ from bdbci.pages import BLUE, GREY, RED, Page
 from bdbci.reports.comparison import MEASURES
 from bdbci.runs import entries
 from bdbci.runs.reader import Log
+from bdbci.runs.summary import host_decoder
 
 WINDOW_S = 300.0  # the most that one timeline can show
 _MOST_WINDOWS = 3
@@ -20,7 +22,7 @@ _MOST_ROWS = 200
 _LOST = {
     "decisions": "decisions",
     "blocks": "blocks of signal",
-    "events": "steps, swings or trains",
+    "events": "steps, swings, trains or hand commands",
 }
 
 DEFINITIONS = (
@@ -31,17 +33,26 @@ DEFINITIONS = (
 
 
 def describe(page: Page, log: Log, summary: dict[str, Any]) -> None:
-    named = {"duration_s": "length (s)", "decisions": "decisions", "steps": "steps"}
-    named |= {"charge_uc": "charge (uC)", "faults": "faults", "link_losses": "link losses"}
-    named = (MEASURES if log.header.jobs["decode"] else {}) | named | {"complete": "complete"}
+    header, on_host = log.header, host_decoder(log)
+    named = MEASURES | headings(header.notes) if header.jobs["decode"] else {}
+    named = {key: name for key, name in named.items() if key in summary}
+    named |= {"duration_s": "length (s)", "decisions": "decisions"}
+    if header.effector == "exoskeleton":
+        named |= {"steps": "steps", "charge_uc": "charge (uC)"}
+    named |= {"charge_uc": "charge (uC)"} if on_host else {}
+    named |= {"hand_closings": "closings of the hand"} if header.jobs.get("hand") else {}
+    named |= {"faults": "faults", "link_losses": "link losses", "complete": "complete"}
     page.facts(
         {name: "none" if summary[key] == [] else summary[key] for key, name in named.items()}
     )
     if log.header.jobs["decode"]:
         page.text(DEFINITIONS + _unanswered(log.record))
-    page.heading("Timeline")
-    for start_s in _choose_windows(page, log):
-        draw_timeline(page, log, start_s, "")
+    if on_host:
+        on_host.describe_run(page, log)
+    else:
+        page.heading("Timeline")
+        for start_s in _choose_windows(page, log):
+            draw_timeline(page, log, start_s, "")
     _stimulation(page, log, summary)
     _happenings(page, log)
     _losses(page, log)
@@ -54,8 +65,7 @@ def draw_timeline(page: Page, log: Log, start_s: float, title: str) -> None:
     gaps = [each for each in log.gaps if each.stop_s > start_s and each.start_s < stop_s]
     caption = f"From {start_s:.0f} s to {stop_s:.0f} s." + " Grey marks what was lost." * bool(gaps)
     with page.figure(caption, 10, 4.4) as figure:
-        move_above, idle_below = log.header.thresholds or (np.nan, np.nan)
-        draw_run(figure, record, move_above, idle_below, title)
+        draw_run(figure, record, log.header.notes, title)
         for axes in figure.axes:
             bars = [(gap.start_s, gap.stop_s - gap.start_s) for gap in gaps]
             where = axes.get_xaxis_transform()
@@ -144,7 +154,8 @@ def _settings(page: Page, log: Log) -> None:
             ["ended", header.ended or "not known"],
             ["jobs", [name for name, chosen in header.jobs.items() if chosen]],
             ["IDLE and MOVE cues (s)", list((header.cues or {}).values())],
-            ["model", header.model_id],
+            ["device, firmware", [header.device_id, header.firmware]],
+            ["decoder, model", [header.decoder, header.model_id]],
             ["MOVE above, IDLE below", header.thresholds],
             ["raw signal (s)", len(log.blocks) * log.block_s],
             ["clocks agree within (ms, median)", 1000 * np.median(errors_s) if errors_s else None],

@@ -12,7 +12,7 @@ from bdbci.pages import Page
 from bdbci.reports import comparison
 from bdbci.reports.run_page import describe, draw_timeline
 from bdbci.runs.reader import Log, read_log
-from bdbci.runs.summary import headline, summarise, warnings
+from bdbci.runs.summary import headline, host_decoder, summarise, warnings
 
 _MOST_TIMELINES = 12
 
@@ -100,5 +100,5 @@ def _add_timelines(page: Page, logs: list[Log]) -> None:
         f"The beginning of each run, up to {_MOST_TIMELINES} of them. Report one run alone for "
         "the rest of it."
     )
-    for log in logs[:_MOST_TIMELINES]:
+    for log in [log for log in logs if not host_decoder(log)][:_MOST_TIMELINES]:
         draw_timeline(page, log, 0.0, f"{log.path.name}: {log.header.condition}")

@@ -14,8 +14,9 @@ from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
 from bdbci.runs.cues import Cues
-from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Totalled
+from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Sampled, Totalled
 from bdbci.runs.header import describe_run
+from bdbci.runs.jobs import check_outputs, has_outputs
 from bdbci.runs.tether import RUNNING, Tether
 from bdbci.runs.writer import LogWriter
 from bdbci.scoring import Score
@@ -65,6 +66,9 @@ class Run:
         self._score: tuple[float, Score | None] = (0.0, None)
         self._committed_s = -math.inf
         header = describe_run(session, jobs, cues, duration_s, condition, channel_names)
+        check_outputs(header.notes, jobs)
+        self._scale = header.notes.scale
+        self._supervised = has_outputs(jobs) and not jobs.independent
         self._log = LogWriter(path, header, bytes(session.setup.to_loadout().data))
         self._log.add(Noted(0.0, text) for text in notes)
         try:
@@ -117,9 +121,12 @@ class Run:
         if self._stopping and not self.confirmed:
             alarms.append("The device has not confirmed STOP. Press its emergency stop.")
         if self._tether.restarted:
-            alarms.append("The device restarted, or another is on its port. Check which is on.")
+            alarms.append("The device restarted.")
+        elif stranger := self._tether.stranger:
+            alarms.append(f"Another board, {stranger}, is on the port. Plug this run's in again.")
         elif not self.link_up:
-            alarms.append("The link is down, and the device goes on alone. Check the cable.")
+            does = "turns its outputs off" if self._supervised else "goes on alone"
+            alarms.append(f"The link is down, and the device {does}. Check the cable.")
         if status.fault:
             alarms.append(f"The device has the fault {status.fault}. {status.advice}")
         if failure:
@@ -160,13 +167,25 @@ class Run:
     def note(self, text: str) -> None:
         self._enter(Noted(self.time_s, text))
 
-    def record(self, topic: str, fields: Mapping[str, Any]) -> None:
-        """Keep anything that JSON can hold, such as a percept or a trial's answer."""
+    def record(self, topic: str, fields: Mapping[str, Any], urgent: bool = True) -> None:
+        """Keep anything that JSON can hold, such as a percept or a trial's answer.
+
+        One of a frequent series is not `urgent`: it waits for the next commit, and is not listed.
+        """
         try:
             plain = json.loads(json.dumps(dict(fields), allow_nan=False))
         except (TypeError, ValueError) as error:
             raise BdbciError(f"cannot log this {topic}: {error}. Give JSON's types.") from error
-        self._enter(Recorded(self.time_s, topic, plain))
+        if urgent:
+            self._enter(Recorded(self.time_s, topic, plain))
+        else:
+            self.log([Sampled(self.time_s, topic, plain)])
+
+    def log(self, events: Sequence[Event]) -> None:
+        """Keep entries of the host's own, with the next commit."""
+        if self.ended:
+            raise BdbciError(f"the run has ended, and {self.path} is closed. Start another.")
+        self._take(events)
 
     def stop(self, why: str = "stopped") -> None:
         """Returns only if the device has confirmed it. Otherwise each `poll` tries again."""
@@ -222,12 +241,16 @@ class Run:
             raise
 
     def _enter(self, event: Event) -> None:
-        if self.ended:
-            raise BdbciError(f"the run has ended, and {self.path} is closed. Start another.")
-        self._take([event])
+        self.log([event])
         self._commit()
 
     def _take(self, events: Sequence[Event]) -> None:
+        events = [
+            replace(each, value=self._scale.value(each.value))
+            if isinstance(each, Decided)
+            else each
+            for each in events
+        ]
         self._log.add(events)
         self._news += events
         for event in events:

@@ -30,6 +30,27 @@ class Recorded(Event):
 
 
 @dataclass(frozen=True)
+class Sampled(Recorded):
+    """One of a series, too frequent to be listed for people."""
+
+
+@dataclass(frozen=True)
+class SetPointSent(Event):
+    """A decision that was made on the host, and what the device was asked for."""
+
+    value: float  # on the model's scale
+    level: int
+    refused: str | None = None  # the device's reason
+
+
+@dataclass(frozen=True)
+class StrangerSeen(Event):
+    """Another board answered on the port while the link was down."""
+
+    device_id: str
+
+
+@dataclass(frozen=True)
 class LinkChanged(Event):
     """Going down, it has the time when the device was last heard."""
 
@@ -67,6 +88,10 @@ KINDS: dict[str, type[Event]] = {
     "fault": events.Faulted,
     "step": events.Stepped,
     "swing": events.Swung,
+    "hand": events.HandMoved,
+    "set_point": SetPointSent,
+    "pulse": events.Pulse,
+    "levels": events.Levels,
     "train": events.Train,
     "train_refused": events.TrainRefused,
     "impedance": events.Impedance,
@@ -74,6 +99,8 @@ KINDS: dict[str, type[Event]] = {
     "lost": events.Lost,
     "note": Noted,
     "record": Recorded,
+    "sample": Sampled,
+    "stranger": StrangerSeen,
     "link": LinkChanged,
     "alarm": Alarmed,
     "totals": Totalled,
@@ -85,12 +112,16 @@ def in_words(event: Event) -> tuple[str, str] | None:
     match event:
         case Noted():
             return "note", event.text
+        case Sampled():
+            return None
         case Recorded():
             return "record", f"{event.topic} {json.dumps(event.fields, ensure_ascii=False)}"
         case Alarmed():
             return "alarm", event.text
         case LinkChanged():
             return "link", "back" if event.up else "lost"
+        case StrangerSeen():
+            return "link", f"the board {event.device_id} answered, and was refused"
         case events.Faulted():
             return "fault", event.fault
         case events.FellBack():

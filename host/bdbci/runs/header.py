@@ -6,18 +6,15 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
 from bdbci.device.impedance import SIMULATED_BOARDS
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.frontend import AMPLIFIER_NV_PER_COUNT, Frontend
+from bdbci.notes import PROBABILITY, Notes
 from bdbci.recordings.recording import plain_name
 from bdbci.runs.cues import Cues
-from bdbci_core import kernel_ids, protocol
+from bdbci_core import protocol
 from bdbci_core.image import AMPLIFIER_INPUTS, Image
-
-_WALK_THRESHOLDS = slice(5, 7)  # among the words of c/walk.c
 
 
 @dataclass(frozen=True)
@@ -31,16 +28,28 @@ class Header:
     cues: dict[str, float] | None
     planned_s: float | None
     model_id: str | None
-    thresholds: list[float] | None  # MOVE above, IDLE below
+    thresholds: list[float] | None  # MOVE above, IDLE below, on the scale
     stimulation: dict[str, dict[str, Any]]  # by leg
     channels: list[str]  # by amplifier input
     rate_hz: float
     block_frames: int
     uv_per_count: float
+    # As the model's image says them; see notes.py.
+    decoder: str | None = None
+    effector: str = "exoskeleton"
+    scale: Sequence[Any] = PROBABILITY
+    wrappers: Sequence[str] = ()
+    wrapper_channels: int = 0
+    device_id: str = ""
+    firmware: str = ""
     # These three are written last of all.
     ended: str | None = None  # why
     duration_s: float | None = None
     complete: bool = False
+
+    @property
+    def notes(self) -> Notes:
+        return Notes.from_json(vars(self))
 
 
 def describe_run(
@@ -53,38 +62,41 @@ def describe_run(
 ) -> Header:
     """Before the start, so the amplifier's figures are those that it will be asked for."""
     image = Image(session.setup.image) if session.setup.image else None
-    board = session.client.link.board
+    link, notes = session.client.link, Notes.from_image(session.setup.image)
     return Header(
         bdbci=version("bdbci"),
         started=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        board=board,
-        simulated=board in SIMULATED_BOARDS,
-        condition=condition or _condition(jobs),
+        board=link.board,
+        simulated=link.board in SIMULATED_BOARDS,
+        condition=condition or _condition(jobs, notes),
         jobs=asdict(jobs),
         cues=asdict(cues) if cues else None,
         planned_s=planned_s,
         model_id=image.model_id if image else None,
-        thresholds=_thresholds(image) if image else None,
+        thresholds=list(notes.thresholds) if notes.thresholds else None,
         stimulation=session.setup.legs(),
         channels=_checked(channel_names) if channel_names else _named_by(session.setup.image),
         rate_hz=(image.rate_mhz if image else protocol.DEFAULT_RATE_MHZ) / 1000,
         block_frames=image.block_frames if image else protocol.DEFAULT_BLOCK_FRAMES,
         uv_per_count=AMPLIFIER_NV_PER_COUNT / 1000,
+        decoder=notes.decoder,
+        effector=notes.effector,
+        scale=list(notes.scale),
+        wrappers=list(notes.wrappers),
+        wrapper_channels=notes.wrapper_channels,
+        device_id=link.device_id,
+        firmware=link.firmware,
     )
 
 
-def _condition(jobs: Jobs) -> str:
+def _condition(jobs: Jobs, notes: Notes) -> str:
+    if jobs.set_points:
+        return "graded stimulation"
     if not jobs.decode:
         return "manual trains" if jobs.stimulate else "recording"
     outputs = ["exoskeleton"] * jobs.step + ["stimulation"] * jobs.stimulate
+    outputs += [notes.effector if notes.decoder else "hand"] * jobs.hand
     return (" and ".join(outputs) or "decoder only") + ", full duplex" * jobs.duplex
-
-
-def _thresholds(image: Image) -> list[float] | None:
-    if image.kernel != kernel_ids.WALK:
-        return None
-    words = np.frombuffer(image.params, "<i4")[_WALK_THRESHOLDS]
-    return [int(word) / kernel_ids.VALUE_ONE for word in words]
 
 
 def _checked(names: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.device.events import Event, Faulted, Lost, StateChanged, Stepped, Swung
+from bdbci.device.events import Event, Faulted, HandMoved, Lost, StateChanged, Stepped, Swung
 from bdbci.device.run_record import RunRecord, Span
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
@@ -24,7 +24,7 @@ from bdbci.trace import Trace
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 _Kind = TypeVar("_Kind", bound=Event)
-_TIMELY = (StateChanged, Faulted, Stepped, Swung)  # the events that are sent as they happen
+_TIMELY = (StateChanged, Faulted, Stepped, Swung, HandMoved)  # those sent as they happen
 
 
 class Gap(NamedTuple):
@@ -60,9 +60,9 @@ class Log:
         ]
         self.events += [CueChanged(*row) for row in db.rows("cues", "time_s, cue, due_s")]
         self.events += [Synced(*row) for row in db.rows("clocks", "time_s, host_s, utc_s, error_s")]
-        rows = db.rows("decisions", "time_s, value, state, has_signal")
-        time_s, value, state, has_signal = np.fromiter(rows, np.dtype((float, 4))).T
-        self.trace = Trace(time_s, value, state.astype(np.int8), has_signal.astype(bool))
+        rows = db.rows("decisions", "time_s, value, state, has_signal, vetoed")
+        time_s, value, state, has_signal, vetoed = np.fromiter(rows, np.dtype((float, 5))).T
+        self.trace = Trace(time_s, value, state.astype(np.int8), has_signal > 0, vetoed=vetoed > 0)
         self.blocks = np.fromiter((row[0] for row in db.rows("signal", "block")), np.int64)
         self.complete = self.header.complete and not db.torn
         last_s = (
@@ -98,9 +98,12 @@ class Log:
             np.insert(trace.value, at, np.nan),
             np.insert(trace.state, at, 0),
             np.insert(trace.has_signal, at, False),
+            vetoed=None if trace.vetoed is None else np.insert(trace.vetoed, at, False),
         )
-        steps, swings = (self._cut_at_gaps(spans) for spans in (record.steps, record.swings))
-        return replace(record, duration_s=self.cued_s, trace=marked, steps=steps, swings=swings)
+        steps, swings, hand = map(self._cut_at_gaps, (record.steps, record.swings, record.hand))
+        return replace(
+            record, duration_s=self.cued_s, trace=marked, steps=steps, swings=swings, hand=hand
+        )
 
     @cached_property
     def gaps(self) -> list[Gap]:

@@ -3,12 +3,16 @@
 from statistics import median
 from typing import Any
 
-from bdbci.device.events import Faulted, Train
+from bdbci.decoders import DECODERS, find_decoder
+from bdbci.decoders.interface import HostDecoder, Scores
+from bdbci.decoders.measures import more_scores
+from bdbci.device.events import Faulted, HandMoved, Pulse, Train
 from bdbci.device.run_record import RunRecord
-from bdbci.runs.entries import CueChanged, Totalled
+from bdbci.runs.entries import CueChanged, SetPointSent, Totalled
 from bdbci.runs.reader import Log
 
 SIMULATED = "the device was an emulated one, on the virtual bench; this is a simulated run"
+NARROW = "the link could not carry the raw signal; the log has the decisions and each input's level"
 _LATE_CUE_S = 0.05
 _COUNTED = ("trains", "pulses", "charge_nc")
 
@@ -16,6 +20,7 @@ _COUNTED = ("trains", "pulses", "charge_nc")
 def summarise(log: Log) -> dict[str, Any]:
     header, record = log.header, log.record
     score, legs = record.score(), stimulation(log)
+    surface_uc = sum(each.measured_ua * each.phase_us for each in log.of(Pulse)) / 1e6
     return {
         "log": str(log.path),
         "condition": header.condition,
@@ -23,14 +28,18 @@ def summarise(log: Log) -> dict[str, Any]:
         "complete": log.complete,
         "ended": header.ended,
         "duration_s": log.duration_s,
+        "device_id": header.device_id,
         "model_id": header.model_id,
-        "decisions": len(log.trace.time_s),
+        "decoder": header.decoder,
+        "decisions": len(log.trace.time_s) + len(log.of(SetPointSent)),
         "rho": score.rho if score else None,
         "lag_s": score.lag_s if score else None,
         **control(record),
+        **decoder_scores(log),
+        "hand_closings": sum(each.command == "close" for each in log.of(HandMoved)),
         "steps": len(record.steps),
         "trains": len(record.trains),
-        "charge_uc": round(sum(leg["charge_uc"] for leg in legs.values()), 3),
+        "charge_uc": round(sum(leg["charge_uc"] for leg in legs.values()) + surface_uc, 3),
         "stimulation": legs,
         "faults": [each.fault for each in log.of(Faulted)],
         "link_losses": len(log.outages),
@@ -39,6 +48,21 @@ def summarise(log: Log) -> dict[str, Any]:
             for what in ("decisions", "blocks", "events")
         },
     }
+
+
+def host_decoder(log: Log) -> HostDecoder | None:
+    """The decoder, if it ran on the host."""
+    name = log.header.decoder
+    decoder = find_decoder(name) if name in DECODERS and log.of(SetPointSent) else None
+    return decoder if isinstance(decoder, HostDecoder) else None
+
+
+def decoder_scores(log: Log) -> Scores:
+    if decoder := host_decoder(log):
+        return decoder.run_scores(log)
+    if not len(log.trace.time_s):
+        return {}
+    return more_scores(log.header.notes, log.record.trace, log.record.moves_s())
 
 
 def control(record: RunRecord) -> dict[str, float | None]:
@@ -85,7 +109,7 @@ def cautions(log: Log) -> list[str]:
 
 
 def warnings(log: Log, summary: dict[str, Any]) -> list[str]:
-    found = cautions(log)
+    found = cautions(log) + [NARROW] * (log.header.jobs.get("levels", False) and not log.n_blocks)
     found += [f"the fault {e.fault} ended the run. {e.advice}" for e in log.of(Faulted)]
     if lost := [f"{count} {what}" for what, count in summary["lost"].items() if count]:
         found.append(f"{', '.join(lost)} were lost; the gaps are marked, and not scored")
@@ -121,7 +145,9 @@ def headline(summary: dict[str, Any]) -> str:
     parts = [f"{summary['duration_s']:.1f} s", f"{summary['decisions']} decisions"]
     if summary["rho"] is not None:
         parts.append(f"rho {summary['rho']:.3f} at a lag of {summary['lag_s']:.2f} s")
-    if summary["stimulation"]:
+    if summary["hand_closings"]:
+        parts.append(f"{summary['hand_closings']} closings of the hand")
+    if summary["stimulation"] or summary["charge_uc"]:
         parts.append(f"{summary['charge_uc']:.0f} uC")
     parts += ["simulated"] * summary["simulated"] + ["incomplete"] * (not summary["complete"])
     return f"{summary['log']}: {', '.join(parts)}"

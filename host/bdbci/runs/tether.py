@@ -11,7 +11,7 @@ from bdbci.device.events import Event, Faulted, StateChanged
 from bdbci.device.session import Acquisition, Session
 from bdbci.errors import BdbciError
 from bdbci.runs.clock import DeviceClock
-from bdbci.runs.entries import LinkChanged, Synced
+from bdbci.runs.entries import LinkChanged, StrangerSeen, Synced
 from bdbci_core import protocol
 from bdbci_core.ticks import ticks_diff
 
@@ -32,8 +32,10 @@ class Tether:
     def __init__(self, session: Session, acquisition: Acquisition) -> None:
         self.up = True
         self.restarted = False
+        self.stranger: str | None = None  # the id of another board, if it was the last to answer
         self.heard_s = 0.0  # the device's time in its newest word
         self._session, self._link = session, session.client.link
+        self._device_id = self._link.device_id
         self.host_s = self._link.transport.now_s
         self._acquisition = acquisition
         self._clock = DeviceClock()
@@ -159,12 +161,28 @@ class Tether:
         try:
             if self._broken and (reopen := getattr(self._link.transport, "reopen", None)):
                 reopen()
-            if stopping:  # The device may hear, even if it cannot be heard.
+            if stopping and not self.stranger:  # The device may hear, even if it cannot be heard.
                 self._link.post(protocol.STOP)
             self._link.greet()
+            self._refuse_stranger()
             asked_s = self.host_s()
             self._accept(self._session.client.status(), asked_s, self.host_s())
         finally:
             self._tried_s = self.host_s()
         self.up, self._broken = True, False
         self._news.append(LinkChanged(self.now_s(), up=True))
+
+    def _refuse_stranger(self) -> None:
+        """Its word that the outputs are off would say nothing of this run's device."""
+        before, found = self.stranger, self._link.device_id
+        self.stranger = found if found != self._device_id else None
+        if before or self.stranger:
+            self._link.telemetry.clear()
+        if self.stranger:
+            self._broken = True
+            if found != before:
+                self._news.append(StrangerSeen(self.now_s(), found))
+            raise BdbciError(
+                f"the board on the port is {found}, and this run's is {self._device_id}. "
+                "Plug that one in again."
+            )

@@ -5,28 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from bdbci.device.events import Event
-from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged
-from bdbci_core import protocol
 
 ENDING_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-
-
-def choose_jobs(session: Session, wanted: Jobs) -> Jobs:
-    """Leaves out the decoding and the signal where the device cannot give them."""
-    outputs = wanted.step or wanted.stimulate or wanted.duplex
-    if outputs and not wanted.decode:
-        raise BdbciError("stepping and stimulating follow the decoder. Leave out --no-decode.")
-    decode = outputs or (wanted.decode and bool(session.setup.image))
-    with_signal = wanted.signal and session.client.link.reply_bytes >= protocol.SIGNAL_BYTES
-    if not decode and not with_signal:
-        raise BdbciError(
-            "there would be neither decisions nor signal to log. Flash a model, connect by cable, "
-            "or leave out --no-decode or --no-signal."
-        )
-    return Jobs(decode, wanted.step, wanted.stimulate, wanted.duplex, with_signal)
 
 
 def see_through(

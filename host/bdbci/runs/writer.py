@@ -10,6 +10,8 @@ from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bdbci.device.events import Decided, Event, Signal
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike, check_writable
@@ -68,7 +70,11 @@ class LogWriter:
                 self._rows[table].append(astuple(event))
             else:
                 fields = asdict(event)
-                row = (fields.pop("time_s"), _KIND_NAMES[type(event)], json.dumps(fields))
+                row = (
+                    fields.pop("time_s"),
+                    _KIND_NAMES[type(event)],
+                    json.dumps(fields, default=np.ndarray.tolist),
+                )
                 self._rows["events"].append(row)
 
     def commit(self) -> None:

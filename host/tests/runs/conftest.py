@@ -63,7 +63,7 @@ def plug(walk_model):
 def walked(walk_model, tmp_path_factory):
     """40 s with both outputs and awkward text. The cable is out from 13 s to 18 s."""
     path = tmp_path_factory.mktemp("walked") / "walk.bdlog"
-    jobs = Jobs(step=True, stimulate=True, signal=True)
+    jobs = Jobs(step=True, stimulate=True, signal=True, independent=True)
     with (
         _plugged(walk_model.image) as rig,
         Run(rig.session, jobs, path, duration_s=40, channel_names=AWKWARD_NAMES) as run,

@@ -2,11 +2,16 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bdbci.dataset import Dataset
-from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request
+from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request, Scores
 from bdbci.decoders.walk import trainer
 from bdbci.decoders.walk.model import WalkModel
+from bdbci.event_scores import EVENT_MEASURES, event_scores
 from bdbci.recordings import Recording
+from bdbci.trace import Trace
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
@@ -16,6 +21,7 @@ if TYPE_CHECKING:
 
 class Walk(DeviceDecoder):
     kernel = kernel_ids.WALK
+    measures = EVENT_MEASURES
 
     def timing(self, rate_hz: float, request: Request) -> tuple[float, int]:
         return trainer.timing(rate_hz, request)
@@ -35,6 +41,9 @@ class Walk(DeviceDecoder):
 
     def example(self) -> Example:
         return Example(training_s=300.0)
+
+    def scores(self, trace: Trace, moves_s: NDArray[np.float64]) -> Scores:
+        return event_scores(trace, moves_s)
 
     def describe(self, page: "Page", model: "Model") -> None:
         from bdbci.reports.weights import describe_weights

@@ -1,0 +1,48 @@
+"""The simulated subject that fits a model, and a model that fits a simulated subject."""
+
+from typing import Any
+
+from bdbci.decoders import DECODERS, WRAPPERS, find_decoder, find_wrapper
+from bdbci.decoders.interface import DeviceDecoder
+from bdbci.frontend import Frontend
+from bdbci.model import Model
+from bdbci.notes import Notes
+from bdbci.recordings import Recording
+from bdbci.recordings.recording import plain_name
+from bdbci.training import train
+
+
+def subject_for(
+    image: bytes,
+    usual: str,
+    duration_s: float,
+    session: int,
+    resting: bool,
+    cues_s: tuple[float, float],
+) -> Recording:
+    """That of the image's decoder, or else that of the decoder `usual`.
+
+    A model with other channels than its decoder's subject may have been trained on a run of the
+    bench with no model. So it gets the usual subject too, unless that is too slow for it.
+    """
+    notes = Notes.from_image(image)
+    if notes.decoder not in DECODERS or not isinstance(find_decoder(notes.decoder), DeviceDecoder):
+        return find_decoder(usual).subject(duration_s, session, resting, cues_s)
+    frontend = Frontend.from_image(image)
+    inner = frontend.first(len(frontend.channels) - notes.wrapper_channels)
+    subject = find_decoder(notes.decoder).subject(duration_s, session, resting, cues_s)
+    if not set(map(plain_name, inner.channels)) <= set(map(plain_name, subject.channels)):
+        other = find_decoder(usual).subject(duration_s, session, resting, cues_s)
+        subject = other if other.rate_hz >= frontend.rate_hz else subject
+    for name in (each for each in notes.wrappers if each in WRAPPERS):
+        added = frontend.channels[len(inner.channels) :]
+        subject = find_wrapper(name).subject(subject, added, session)
+    return subject
+
+
+def train_example(name: str, **options: Any) -> Model:
+    """A decoder trained on its own simulated subject."""
+    decoder = find_decoder(name)
+    example = decoder.example()
+    subject = decoder.subject(example.training_s, 0, example.resting, example.cues_s)
+    return train(subject, decoder=name, **{**example.options, **options})
