@@ -5,7 +5,7 @@ Its constants were chosen on people 1 and 2 of gait-imu. The other walks are hel
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +77,18 @@ def mocap_walks(folder: Path) -> Iterator[Walk]:
         yield Walk("motion capture, held out", gyro, swings, labelled, turn)
 
 
+def slowed(walk: Walk, factor: float) -> Walk:
+    """The same movement taking `factor` times as long, sampled as often as before."""
+    old_s = walk.gyro.time_s
+    time_s = np.arange(factor * old_s[0], factor * old_s[-1], np.median(np.diff(old_s)))
+    rate_dps = np.interp(time_s / factor, old_s, walk.gyro.rate_dps) / factor
+    labelled, turn, *swings = (
+        _seconds(span, 1 / factor) for span in (walk.labelled_s, walk.turn_s, *walk.swings_s)
+    )
+    gyro = replace(walk.gyro, time_s=time_s, rate_dps=rate_dps)
+    return Walk(walk.group, gyro, swings, labelled, turn)
+
+
 def score(walks: Iterable[Walk]) -> Score:
     """A label is found by the first unused detection that overlaps it."""
     total = Score()
@@ -98,6 +110,13 @@ def score(walks: Iterable[Walk]) -> Score:
 
 def measure() -> Iterator[Figure]:
     walks = [*imu_walks(public_data("gait-imu")), *mocap_walks(public_data("gait-mocap"))]
+    yield from _figures("gait", walks)
+    # An exoskeleton's step of 2.5 s holds a swing about three times as long as these people's.
+    for factor in (2, 3):
+        yield from _figures(f"gait_slowed_{factor}", [slowed(w, factor) for w in walks])
+
+
+def _figures(prefix: str, walks: list[Walk]) -> Iterator[Figure]:
     total = score(walks)
     groups = {
         group: score(walk for walk in walks if walk.group == group)
@@ -107,9 +126,9 @@ def measure() -> Iterator[Figure]:
     extra = "; ".join(f"{name} {s.extra}/{s.labelled}" for name, s in groups.items())
     extra += f"; not counted: {total.unlabelled} outside the labelled part"
     onset = "; ".join(f"{name} {s.onset_ms:.0f}" for name, s in groups.items())
-    yield Figure("gait_found_percent", total.found_percent, "real data", found, at_least=99)
-    yield Figure("gait_extra_percent", total.extra_percent, "real data", extra, at_most=1)
-    yield Figure("gait_median_onset_error_ms", total.onset_ms, "real data", onset, at_most=50)
+    yield Figure(f"{prefix}_found_percent", total.found_percent, "real data", found, at_least=99)
+    yield Figure(f"{prefix}_extra_percent", total.extra_percent, "real data", extra, at_most=1)
+    yield Figure(f"{prefix}_median_onset_error_ms", total.onset_ms, "real data", onset, at_most=50)
 
 
 def _seconds(samples: Iterable[float], rate_hz: float) -> Span:

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from bdbci.gait import find_swings
-from benchmarks.bench_gait import imu_walks, mocap_walks, score
+from benchmarks.bench_gait import imu_walks, mocap_walks, score, slowed
 
 
 @pytest.fixture(scope="module")
@@ -17,6 +17,10 @@ def test_real_walks_meet_the_targets(walks):
     assert total.found_percent >= 99
     assert total.extra_percent <= 1
     assert total.onset_ms < 50
+
+
+def test_swings_are_still_found_at_an_exoskeletons_pace(walks):
+    assert score(slowed(walk, 3) for walk in walks).found_percent >= 99
 
 
 def test_a_gyro_mounted_the_other_way_gives_the_same_swings(walks):

@@ -41,6 +41,8 @@ _SMALLEST_SWING_DEG = 5.0
 _LANDING_FRACTION = 0.7
 _LANDING_LEAST_S = 0.2
 _LANDED_QUIET_S = 0.2
+_WHOLE_DEG = 40.0
+_MOST_STRETCH = 3.0
 
 _STILL_WINDOW_S = 0.3
 _STILL_SMOOTHING_S = 0.05
@@ -302,7 +304,9 @@ class SwingDetector:
         self.swinging = False
         self.false_start = self._forward_deg < _SMALLEST_SWING_DEG
         if not self.false_start:
-            self._landing_s = max(_LANDING_LEAST_S, _LANDING_FRACTION * self._swing_s)
+            # A small step is soon over, yet its foot lands no more quickly than after a whole one.
+            whole_s = self._swing_s * min(_MOST_STRETCH, max(1, _WHOLE_DEG / self._forward_deg))
+            self._landing_s = max(_LANDING_LEAST_S, _LANDING_FRACTION * whole_s)
             self._quiet_s = self._since_swing_s = 0.0
             pushed_off = self._push_off.angle_deg >= _PUSH_OFF_DEG
             slow_step = self._forward_deg >= _WALKING_DEG and self._swing_s >= _WALKING_SWING_S
