@@ -14,7 +14,7 @@ _LONGEST_REPLY_BYTES = const(1040)
 _LONGEST_TELEMETRY_BYTES = const(48)
 _COUNT_MAX = const(0x3FFFFFFF)
 _SESSION_AT = const(5)  # in HELLO
-_NONE_YET = const(-1)
+NONE_YET = const(-1)
 
 
 class Link:
@@ -24,7 +24,7 @@ class Link:
         self._board = board
         self.request_bytes = board.link_packet_bytes
         self.request = bytearray(self.request_bytes + protocol.CRC_BYTES)
-        self.reply = bytearray(min(self.request_bytes, _LONGEST_REPLY_BYTES))
+        self.reply: bytearray | memoryview = bytearray(min(self.request_bytes, _LONGEST_REPLY_BYTES))
         self.telemetry = bytearray(_LONGEST_TELEMETRY_BYTES)
         self.damaged_frames = 0
         self.in_session = False
@@ -35,7 +35,7 @@ class Link:
         self._chunk_bytes = 0
         self._frame = bytearray(protocol.frame_room(max(len(self.reply), len(self.telemetry))))
         self._session = bytearray(4)
-        self._sequence = _NONE_YET
+        self._sequence = NONE_YET
         self._reply_bytes = 0
 
     def receive(self) -> int:
@@ -66,7 +66,7 @@ class Link:
         copy(self.reply, message.data_at, data, 0, count)
         self.send_reply(message.code, message.data_at + count)
 
-    def send(self, packet: bytearray, length: int) -> None:
+    def send(self, packet: "bytearray | memoryview", length: int) -> None:
         """For a packet no longer than `reply` or `telemetry`."""
         self._board.link_write(self._frame, frame(packet, length, self._frame))
 
@@ -77,7 +77,7 @@ class Link:
             return False  # The rest are our own words, from a port that echoes.
         self.heard = True
         sequence = request[1] | request[2] << 8
-        if self._opens_session(length) or self._sequence == _NONE_YET:
+        if self._opens_session(length) or self._sequence == NONE_YET:
             self.in_session = False
         elif sequence == self._sequence:
             self.send(self.reply, self._reply_bytes)

@@ -94,7 +94,7 @@ class Link:
         session = secrets.randbits(32)
         while True:
             hello = self.ask(protocol.HELLO, protocol.VERSION, session, data=self._address)
-            version, echoed, self.request_bytes, self.reply_bytes, *rest = hello.fields
+            version, echoed, self.request_bytes, self.reply_bytes, device_id = hello.fields
             if echoed == session:  # Otherwise it was a late answer to an earlier host.
                 break
         if version != protocol.VERSION:
@@ -102,7 +102,7 @@ class Link:
                 f"the device on {self.transport.name} speaks protocol {version}, and this bdbci "
                 f"speaks {protocol.VERSION}. Use firmware and host tools of the same version."
             )
-        self.device_id = f"{rest[0]:016x}" if rest else ""
+        self.device_id = f"{device_id:016x}"
         self.board, _, self.firmware = hello.data.decode(errors="replace").partition(" ")
         self.narrow = self.reply_bytes < protocol.SIGNAL_BYTES  # as the radio is
 
