@@ -1,7 +1,8 @@
 """Every physical board. To add one, add its folder and its row. Only the host imports this.
 
 A board's folder holds `main.py`, which runs the firmware when it is imported, and `pins.py`, whose
-upper-case names are the pin map that the board's page in docs/boards/ repeats.
+upper-case names are the pin map that the board's page in docs/boards/ repeats. Any
+`libraries.toml` pins what it takes from the registry, and CircuitPython runs `boot.py` first.
 """
 
 from pathlib import Path
@@ -20,7 +21,7 @@ class BoardType(NamedTuple):
     name: str  # as --board takes it, and as its firmware gives it in HELLO
     role: str
     runtime: str
-    hardware: str  # what the interpreter calls the board
+    hardware: str  # what the interpreter calls the board, in either case
     usb_id: tuple[int, int] | None = None
     architecture: str | None = None  # of its native module, if it has one
 
@@ -30,14 +31,20 @@ class BoardType(NamedTuple):
 
 
 _PICO = "Raspberry Pi Pico with RP2040"
-_FEATHER = "Adafruit Feather RP2040 with rp2040"
 
 BOARDS = {
     board.name: board
     for board in (
         BoardType("pico", BRAIN, MICROPYTHON, _PICO, (0x2E8A, 0x0005), "armv6m"),
         BoardType("bridge", BRIDGE, MICROPYTHON, _PICO, (0x2E8A, 0x0005), "armv6m"),
-        BoardType("exo-feather", EXOSKELETON, CIRCUITPYTHON, _FEATHER, (0x239A, 0x80F2)),
+        BoardType("exo-pico", EXOSKELETON, CIRCUITPYTHON, _PICO, (0x239A, 0x80F4)),
         BoardType("exo-pi", EXOSKELETON, LINUX, "Raspberry Pi"),
     )
 }
+
+
+def role_of(name: str) -> str:
+    """Of a board that gave this name in HELLO. The emulated ones are not in the table."""
+    if name in BOARDS:
+        return BOARDS[name].role
+    return BRIDGE if name.startswith("bridge") else EXOSKELETON if name.startswith("exo") else BRAIN

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -29,11 +30,12 @@ class BuildError(Exception):
 
 def require(*tools: str) -> None:
     if missing := [tool for tool in tools if shutil.which(tool) is None]:
-        packages = " ".join(_DEBIAN_PACKAGES[tool] for tool in missing)
-        raise BuildError(
-            f"cannot find {', '.join(missing)}. On Debian or Ubuntu, run: "
-            f"sudo apt-get install --no-install-recommends {packages}"
-        )
+        raise BuildError(f"cannot find {', '.join(missing)}. {install_advice(missing)}")
+
+
+def install_advice(tools: Iterable[str]) -> str:
+    packages = " ".join(_DEBIAN_PACKAGES[tool] for tool in tools)
+    return f"On Debian or Ubuntu, run: sudo apt-get install --no-install-recommends {packages}"
 
 
 def run(*command: str | Path, folder: Path) -> str:
@@ -77,13 +79,9 @@ def cached(name: str, inputs: Iterable[Path | str], make: Callable[[Path], None]
 
 def fetch_source(requirement: str, sha256: str) -> Path:
     """The unpacked source distribution of `name==version`, which pip checks against the hash."""
-    name = requirement.partition("==")[0]
 
     def fetch(folder: Path) -> None:
-        (folder / "wanted.txt").write_text(f"{requirement} --hash=sha256:{sha256}\n")
-        options = ("--no-deps", "--no-binary", name, "--require-hashes", "-r", "wanted.txt")
-        run(sys.executable, "-m", "pip", "download", "--quiet", *options, folder=folder)
-        (archive,) = folder.glob("*.tar.gz")
+        archive = _download(requirement, sha256, "--no-binary", folder)
         with tarfile.open(archive) as opened:
             # Python before 3.11.4 has no filter; the hash vouches for the archive there.
             opened.extraction_filter = getattr(tarfile, "data_filter", None)
@@ -91,7 +89,28 @@ def fetch_source(requirement: str, sha256: str) -> Path:
         archive.unlink()
         (folder / archive.name.removesuffix(".tar.gz")).rename(folder / "source")
 
-    return cached(name, [requirement, sha256], fetch) / "source"
+    return cached(requirement.partition("==")[0], [requirement, sha256], fetch) / "source"
+
+
+def fetch_wheel(requirement: str, sha256: str) -> Path:
+    """The same for a package of pure Python, which is unpacked as it would be installed."""
+
+    def fetch(folder: Path) -> None:
+        archive = _download(requirement, sha256, "--only-binary", folder)
+        with zipfile.ZipFile(archive) as opened:
+            opened.extractall(folder)
+        archive.unlink()
+
+    return cached(requirement.partition("==")[0], [requirement, sha256], fetch)
+
+
+def _download(requirement: str, sha256: str, form: str, folder: Path) -> Path:
+    (folder / "wanted.txt").write_text(f"{requirement} --hash=sha256:{sha256}\n")
+    name = requirement.partition("==")[0]
+    options = ("--no-deps", form, name, "--require-hashes", "-r", "wanted.txt")
+    run(sys.executable, "-m", "pip", "download", "--quiet", *options, folder=folder)
+    (archive,) = (*folder.glob("*.tar.gz"), *folder.glob("*.whl"))
+    return archive
 
 
 def micropython_source() -> Path:

@@ -1,1 +1,1 @@
-"""The exoskeleton node (`node`, `tone`, `parts`) and the brain node's end of it (`walker`)."""
+"""The exoskeleton node, which a board starts with `program.run`, and the brain's end: `walker`."""

@@ -100,6 +100,10 @@ class ExoNode:
             self._latch(msg.CRASHED)
             raise
 
+    def engaged(self) -> bool:
+        """Whether a step is under way, or may be asked for."""
+        return self._enabled or self._stepping
+
     def _sense(self, now_us: int) -> None:
         if self._disable_switch.value:
             self._latch(msg.DISABLED)

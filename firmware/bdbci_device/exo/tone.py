@@ -15,7 +15,8 @@ if TYPE_CHECKING:
         @property
         def sample_rate(self) -> int: ...
 
-        def record(self, destination: "array[int]", destination_length: int) -> object: ...
+        def record(self, destination: "array[int]", destination_length: int) -> int:
+            """Gives the number of samples, which is short if they could not be had in one run."""
 
 
 _BURST_S = 0.008  # also sets the bandwidth: about 50 Hz either side of the tone
@@ -51,6 +52,8 @@ class ToneListener:
         """Whether a tone has begun since `start`. Call it often."""
         if self._run < _BURSTS_TO_HEAR and ticks_diff(now_us, self._due_us) >= 0:
             self._due_us = ticks_add(now_us, _BURST_EVERY_US)
+            if self._microphone.record(self._samples, len(self._samples)) < len(self._samples):
+                return False  # A broken burst is evidence neither of a tone nor of silence.
             if not self._burst_is_tone():
                 self._run = 0
             elif self._run >= 0:
@@ -59,7 +62,6 @@ class ToneListener:
 
     def _burst_is_tone(self) -> bool:
         count = len(self._samples)
-        self._microphone.record(self._samples, count)
         mean = sum(self._samples) / count
         feedback = self._feedback
         energy = last = before = 0.0

@@ -22,7 +22,7 @@ COMMANDS = {
     "compare": "compare decoders on the same recordings",
     "firmware": "build a board's firmware, or install it on the board",
     "doctor": "check the tools, the port, the firmware's version and the chips",
-    "pair": "give the nodes of a rig their radio key, over the cable",
+    "pair": "give a node the rig's radio key, over its cable",
     "emulate": "run a virtual device until stopped",
     "flash": "load a model and stimulation settings on a device",
     "status": "show a device's model, stimulation, state and fault",
@@ -65,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(text, end="\n" if text else "", flush=True)
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    return int(outcome.failed)
 
 
 def _warn(warnings: Sequence[str]) -> None:

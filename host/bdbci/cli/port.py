@@ -3,7 +3,7 @@
 import argparse
 
 
-def add_port_argument(parser: argparse.ArgumentParser) -> None:
+def add_port_argument(parser: argparse.ArgumentParser, default: str = "the attached board") -> None:
     parser.add_argument(
-        "--port", metavar="P", help="serial port (default: BDBCI_PORT, else the attached board)"
+        "--port", metavar="P", help=f"serial port (default: BDBCI_PORT, else {default})"
     )

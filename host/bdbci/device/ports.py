@@ -2,31 +2,124 @@
 
 import errno
 import os
+import secrets
 import time
+from contextlib import closing
+from typing import NamedTuple
 
 import serial
 from serial.tools import list_ports
 
+from bdbci.device.link import Link
 from bdbci.errors import BdbciError
+from bdbci_boards.table import BOARDS, BRAIN, BRIDGE, role_of
+from bdbci_core import protocol
 
-_USB_IDS = {(0x2E8A, 0x0005)}  # MicroPython on an RP2040
+GREETING_PATIENCE_S = 1.5
+
+_USB_IDS = {board.usb_id for board in BOARDS.values()}
 _WRITE_TIMEOUT_S = 2.0
 _READ_SLICE_S = 0.002  # A read overruns its time by up to this, and so may a cue.
+_UNAVAILABLE = "busy or forbidden"
 _NO_BOARD = "With no board, start a virtual one with `bdbci emulate` and use the port it prints."
 
 
+class Attached(NamedTuple):
+    """One board. With CircuitPython, the firmware and the REPL have a port each."""
+
+    port: str
+    repl_port: str
+
+
+def named_port(given: str | None) -> str | None:
+    return given or os.environ.get("BDBCI_PORT") or None
+
+
+def attached() -> list[Attached]:
+    """The boards that are known by their USB id. No port is opened."""
+    boards: dict[str, list[str]] = {}
+    known = [each for each in list_ports.comports() if (each.vid, each.pid) in _USB_IDS]
+    for each in sorted(known, key=lambda each: (each.location or "", each.device)):
+        # A serial number alone would join two boards whose flash chips give the same one.
+        socket = (each.location or "").partition(":")[0]
+        name = f"{socket} {each.serial_number}" if each.serial_number else each.device
+        boards.setdefault(name, []).append(each.device)
+    return sorted(Attached(ports[-1], ports[0]) for ports in boards.values())
+
+
+def board_with(port: str) -> Attached:
+    """Both ports of the board that has this one."""
+    for board in attached():
+        if os.path.realpath(port) in map(os.path.realpath, board):
+            return board
+    return Attached(port, port)
+
+
 def find_port(given: str | None) -> str:
-    """The port given, else BDBCI_PORT, else that of the one board attached."""
-    if named := given or os.environ.get("BDBCI_PORT"):
+    """The port given, else BDBCI_PORT, else that of the one board attached.
+
+    Of several, it is the one brain node's, or with none on a cable, the one bridge's.
+    """
+    if named := named_port(given):
         return named
-    boards = sorted(p.device for p in list_ports.comports() if (p.vid, p.pid) in _USB_IDS)
+    ports = [board.port for board in attached()]
+    if len(ports) < 2:
+        return only_board().port
+    roles = {port: _role_on(port) for port in ports}
+    for role in (BRAIN, BRIDGE):
+        found = [port for port in ports if roles[port] == role]
+        if len(found) == 1 and _UNAVAILABLE not in roles.values():
+            return found[0]
+        if found:
+            break
+    raise _several([f"{port} ({role})" for port, role in roles.items()])
+
+
+def only_board() -> Attached:
+    boards = attached()
     if not boards:
         raise BdbciError(
             f"no board is attached by USB. Plug one in, or give --port or BDBCI_PORT. {_NO_BOARD}"
         )
     if len(boards) > 1:
-        raise BdbciError(f"several boards are attached: {', '.join(boards)}. Choose with --port.")
+        raise _several([board.port for board in boards])
     return boards[0]
+
+
+class Greeting(Link):
+    """A session with the board on the cable itself, whatever its protocol's version."""
+
+    def greet(self) -> None:
+        self.version = protocol.VERSION
+        with self.patience(GREETING_PATIENCE_S):
+            for _ in range(2):  # A device opens a session only in its own version.
+                spoken = self.version
+                hello = self.ask(protocol.HELLO, spoken, secrets.randbits(32), data=b"\1")
+                self.version = hello.fields[0]
+                if self.version == spoken:
+                    break
+        self.board, _, self.firmware = hello.data.decode(errors="replace").partition(" ")
+
+
+def greet(port: "SerialPort") -> Greeting | None:
+    """None if no firmware of ours answers."""
+    try:
+        return Greeting(port)
+    except BdbciError:
+        return None
+
+
+def _role_on(port: str) -> str:
+    try:
+        with closing(SerialPort(port)) as opened:
+            greeting = greet(opened)
+    except BdbciError:
+        return _UNAVAILABLE
+    return role_of(greeting.board) if greeting else "no firmware"
+
+
+def _several(boards: list[str]) -> BdbciError:
+    return BdbciError(f"several boards are attached: {', '.join(boards)}. Choose with --port.")
 
 
 class SerialPort:

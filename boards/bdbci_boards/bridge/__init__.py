@@ -1,0 +1,1 @@
+"""The base station's bridge between USB and the radio, on a Pico with MicroPython."""

@@ -1,0 +1,1 @@
+"""The exoskeleton node on a Raspberry Pi Pico with CircuitPython."""

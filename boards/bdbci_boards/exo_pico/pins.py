@@ -1,0 +1,16 @@
+"""GPIO numbers. The radio is wired as on the brain node."""
+
+GYRO_SDA = 4  # I2C0
+GYRO_SCL = 5
+
+MICROPHONE_CLOCK = 6
+MICROPHONE_DATA = 7
+
+SERVO = 10
+DISABLE_SWITCH = 12
+
+RADIO_MISO = 16  # SPI0
+RADIO_CS = 17
+RADIO_SCK = 18
+RADIO_MOSI = 19
+RADIO_GDO0 = 20

@@ -1,0 +1,1 @@
+"""Getting firmware onto physical boards, and checking them afterwards."""
