@@ -24,7 +24,9 @@ class Link:
         self._board = board
         self.request_bytes = board.link_packet_bytes
         self.request = bytearray(self.request_bytes + protocol.CRC_BYTES)
-        self.reply: bytearray | memoryview = bytearray(min(self.request_bytes, _LONGEST_REPLY_BYTES))
+        self.reply: bytearray | memoryview = bytearray(
+            min(self.request_bytes, _LONGEST_REPLY_BYTES)
+        )
         self.telemetry = bytearray(_LONGEST_TELEMETRY_BYTES)
         self.damaged_frames = 0
         self.in_session = False

@@ -5,7 +5,10 @@ import json
 import sys
 from pathlib import Path
 
+from bdbci.bench.bench import Bench
 from bdbci.bench.emulator import Cable, emulate
+from bdbci.bench.radio.rig import RadioDevice
+from bdbci.bench.radio.room import RadioBench
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
@@ -14,6 +17,11 @@ from bdbci.cli.outcome import Outcome
 from bdbci.cli.reading import add_reading_arguments, open_from_arguments
 from bdbci.decoders import DECODERS
 from bdbci.lsl.inlet import CATCHING_UP, open_stream
+
+_BY_RADIO = (
+    "in radio range of the bridge on the first port. The next two are its own cable and the "
+    "exoskeleton node's, and all three are paired"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,25 +56,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="UV",
         help="the RMS of a train's artifact (default: %(default)g)",
     )
+    parser.add_argument(
+        "--radio",
+        action="store_true",
+        help="join the nodes by a simulated radio; the first port is then the bridge's",
+    )
+    parser.add_argument(
+        "--loss", type=_share, metavar="X", help="the share of radio packets lost (default: 0)"
+    )
     add_reading_arguments(parser)
+    parser.set_defaults(wrong_usage=parser.error)
 
 
 def run(args: argparse.Namespace) -> Outcome:
     def announce(ports: list[str]) -> None:
-        port = ports[0]
-        print(json.dumps({"port": port}) if args.json else port, flush=True)
+        named = dict(zip(("port", "brain_port", "exoskeleton_port"), ports, strict=False))
+        print(json.dumps(named) if args.json else "\n".join(ports), flush=True)
+        where = _BY_RADIO if args.radio else "on that port"
         signal = f"its signal is {recording.name}" if recording else "so is its subject"
         print(
-            f"A virtual {args.target} device is on that port; Ctrl-C ends it. Its electrodes, "
+            f"A virtual {args.target} device is {where}; Ctrl-C ends it. Its electrodes, "
             f"artifacts and exoskeleton are simulated, and {signal}.",
             file=sys.stderr,
         )
 
+    if args.loss is not None and not args.radio:
+        args.wrong_usage("--loss needs --radio")
     recording = open_from_arguments(args.recording, args) if args.recording else None
     if args.lsl:
         recording = open_stream(args.lsl, args.units, args.scale, args.channel_names)
-    bench = whole_bench(recording, args.state, args.artifact_uv, args.resting, args.subject)
-    with VirtualDevice(args.target, bench) as device:
+    kind = RadioBench if args.radio else Bench
+    bench = whole_bench(recording, args.state, args.artifact_uv, args.resting, args.subject, kind)
+    with (RadioDevice if args.radio else VirtualDevice)(args.target, bench) as device:
         cables = [Cable(device.write, bench.from_device)]
+        if isinstance(device, RadioDevice):
+            device.pair()
+            device.bench.air.faults.loss = args.loss or 0.0
+            bridge, exo = device.bridge_port, device.exo_port
+            cables = [Cable(bridge.write, bridge.to_host), *cables, Cable(exo.write, exo.to_host)]
         emulate(device, cables, args.speed * (CATCHING_UP if args.lsl else 1), announce)
-    raise SystemExit(0)  # The port was the whole output.
+    raise SystemExit(0)  # The ports were the whole output.
+
+
+def _share(text: str) -> float:
+    share = values.non_negative(text)
+    if share > 1:
+        raise argparse.ArgumentTypeError(f"expected a share from 0 to 1, such as 0.1, got {text!r}")
+    return share

@@ -1,0 +1,212 @@
+"""What every node does with its radio: set it up, listen before talking, and wait for a gap."""
+
+from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.ticks import ticks_add
+from bdbci_device.chips.cc1101 import BYTE_US, CHANNELS, FRAMING_BYTES, READY_US, SETTLE_US
+from bdbci_device.radio.peer import Keyring
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from bdbci_device.chips.cc1101 import CC1101
+
+# 47 CFR 95.2559: at least 10 ms, and 10 log10(300 kHz) - 150 = -95.2 dBm with a 0 dBi antenna.
+LISTEN_US = const(10_000)
+CLEAR_DBM = const(-96)
+NOTHING_US = const(1_000_000)  # the longest that anything is put off
+
+_TICKS_MAX = const(0x3FFFFFFF)
+_SAMPLE_US = const(500)
+_GAP_US = const(700)  # after a packet, for its receiver to empty its FIFO
+_CALIBRATION_US = const(120_000_000)  # The synthesiser drifts with temperature.
+
+_OFF = const(0)
+_RESETTING = const(1)
+_TUNING = const(2)
+_LISTENING = const(3)
+_ON_AIR = const(4)
+
+
+def left_us(due_us: int, now_us: int) -> int:
+    """0 once it has come, also if that was so long ago that the clock has wrapped."""
+    left = (due_us - now_us) & _TICKS_MAX
+    return left if left <= NOTHING_US else 0
+
+
+class Station:
+    """Silent until it has a key. Only `set_key` and `self_test` allocate.
+
+    A role supplies the last six methods. `seed` is 12 random bytes, new at every boot.
+    """
+
+    def __init__(
+        self, chip: "CC1101", ticks_us: "Callable[[], int]", seed: bytes, role: int
+    ) -> None:
+        self.channel = 0
+        self._chip = chip
+        self._packet = chip.packet
+        self._ticks_us = ticks_us
+        self._keyring = Keyring(seed)
+        self._role = role
+        self._problem = ""
+        self._phase = _OFF
+        self._loaded = 0  # the length of a packet that the chip is holding
+        self._dice = seed[0]  # for random waits; each tag renews it
+        self._is_cleared = False  # whether the next tuning needs no listening
+        self._loudest_dbm = 0
+        self._due_us = self._free_us = self._tend_us = self._tuned_us = ticks_us()
+
+    def set_key(self, key: bytes) -> None:
+        self._keyring.set_key(key)
+        self.channel = self._keyring.first_channel % CHANNELS
+        self._forget()
+        if self._phase != _RESETTING:
+            self._phase = _OFF
+            self._due_us = self._ticks_us()
+
+    def self_test(self) -> "tuple[str, bool, str]":
+        if self._phase < _TUNING or not self._keyring.key:
+            detail = self._problem or ("starting" if self._keyring.key else "not paired, so silent")
+        else:
+            khz = 402_150 + 300 * self.channel
+            detail = f"{khz // 1000}.{khz % 1000} MHz; {self._loudest_dbm} dBm at the last listen"
+        return "CC1101", not self._problem, detail
+
+    def sleep_us(self) -> int:
+        """How long `poll` will have nothing to do, unless a packet comes."""
+        if self._phase >= _LISTENING and self._chip.has_packet():
+            return 0
+        return left_us(self._due_us, self._ticks_us())
+
+    def poll(self) -> None:
+        now_us = self._ticks_us()
+        if self._phase >= _LISTENING and self._chip.has_packet():
+            self._receive(now_us)
+            now_us = self._ticks_us()
+        elif left_us(self._due_us, now_us):
+            return
+        if self._phase == _ON_AIR and not left_us(self._tend_us, now_us):
+            self._check_chip(now_us)
+        if self._phase == _ON_AIR:
+            self._send(now_us)
+        elif not left_us(self._free_us, now_us) or self._phase == _OFF:
+            self._prepare(now_us)
+        else:
+            self._due_us = self._free_us
+
+    def _wake(self) -> None:
+        """There is something new to send."""
+        if self._phase == _ON_AIR:
+            self._due_us = self._free_us
+
+    def _hold(self, wait_us: int) -> None:
+        """Leave the chip alone for so long."""
+        self._due_us = self._free_us = ticks_add(self._ticks_us(), wait_us)
+
+    def _tune(self, channel: int, is_cleared: bool) -> None:
+        """Unless the channel is cleared, listen there, and tell `_listened`."""
+        self.channel = channel
+        self._chip.tune(channel)
+        self._loaded = 0
+        self._is_cleared = is_cleared
+        self._phase = _TUNING
+        self._hold(READY_US)
+
+    def _go_on_air(self) -> None:
+        self._phase = _ON_AIR
+
+    def _prepare(self, now_us: int) -> None:
+        chip, phase = self._chip, self._phase
+        if phase == _OFF:
+            chip.reset()
+            self._phase = _RESETTING
+            self._hold(READY_US)
+        elif phase == _RESETTING:
+            self._problem = chip.set_up(self._keyring.rig | self._role)
+            if self._problem or not self._keyring.key:
+                self._phase = _OFF
+                self._hold(NOTHING_US)
+            else:
+                self._tune(self.channel, False)
+        elif phase == _TUNING:
+            if not chip.listen():
+                self._problem = "its synthesiser does not lock, or its supply dips"
+                self._phase = _OFF
+                self._hold(LISTEN_US)
+                return
+            self._phase = _ON_AIR if self._is_cleared else _LISTENING
+            self._hold(SETTLE_US)
+            self._tuned_us = self._free_us
+            if not self._is_cleared:
+                self._loudest_dbm = -138
+        else:
+            self._loudest_dbm = max(self._loudest_dbm, chip.strength_dbm())
+            if (now_us - self._tuned_us) & _TICKS_MAX < LISTEN_US:
+                self._hold(_SAMPLE_US)
+                return
+            self._phase = _ON_AIR
+            self._due_us = self._tend_us = now_us
+            self._listened(self._loudest_dbm <= CLEAR_DBM, now_us)
+
+    def _receive(self, now_us: int) -> None:
+        length = self._chip.read()
+        if length < 0:
+            self._phase = _OFF
+            return
+        if length or not left_us(self._free_us, now_us):
+            self._hold(SETTLE_US)
+        if self._phase == _LISTENING:
+            self._loudest_dbm = max(self._loudest_dbm, CLEAR_DBM + 1)
+        if length:
+            self._take(length, self._phase == _ON_AIR, now_us)
+
+    def _check_chip(self, now_us: int) -> None:
+        if left_us(self._free_us, now_us):
+            self._tend_us = self._free_us  # Tuning would cut a packet short.
+        elif not self._chip.is_working():
+            self._phase = _OFF
+        else:
+            self._tend_us = ticks_add(now_us, self._tend(now_us))
+            if self._phase == _ON_AIR and (now_us - self._tuned_us) & _TICKS_MAX > _CALIBRATION_US:
+                self._tune(self.channel, True)
+
+    def _send(self, now_us: int) -> None:
+        wait_us = 0 if self._loaded else self._next_us(now_us)
+        if not wait_us and not left_us(self._free_us, now_us):
+            chip = self._chip
+            if not self._loaded:
+                self._loaded = self._compose(now_us)
+                self._dice = self._packet[self._loaded]
+                chip.load(self._loaded)
+            if chip.transmit():
+                self._hold((self._loaded + FRAMING_BYTES) * BYTE_US + _GAP_US)
+                self._loaded = 0
+                wait_us = self._next_us(now_us)
+            else:
+                self._dice = (5 * self._dice + 1) & 0xFF
+                self._hold(400 + 6 * self._dice)
+        wait_us = min(wait_us, left_us(self._tend_us, now_us))
+        self._due_us = ticks_add(now_us, max(wait_us, left_us(self._free_us, now_us)))
+
+    def _forget(self) -> None:
+        """The key has changed."""
+        raise NotImplementedError
+
+    def _listened(self, is_clear: bool, now_us: int) -> None:
+        raise NotImplementedError
+
+    def _tend(self, now_us: int) -> int:
+        """Look at the time-outs, and give the time until the next look."""
+        raise NotImplementedError
+
+    def _take(self, length: int, is_on_air: bool, now_us: int) -> None:
+        """Act on the packet, which nothing has vouched for yet."""
+        raise NotImplementedError
+
+    def _next_us(self, now_us: int) -> int:
+        """The time until there is something to send."""
+        raise NotImplementedError
+
+    def _compose(self, now_us: int) -> int:
+        """Make the most urgent packet, and give its length."""
+        raise NotImplementedError
