@@ -1,0 +1,106 @@
+"""The whole firmware on the modelled Pico, reached only through its port and its wires."""
+
+import numpy as np
+import pytest
+
+from bdbci.bench.stim_observer import Observer
+from bdbci.bench.untrained import decode_on_host, untrained_image
+from bdbci.device import Client
+from bdbci.device.session import Jobs, Session
+from bdbci.errors import BdbciError
+from bdbci.stimulation import StimulationPlan
+from bdbci_core.image import Image
+from bdbci_core.stim_codes import LEFT
+from bdbci_core.stim_settings import LegSettings, Settings
+
+SETTINGS = Settings(4154, LegSettings(5, 9, 3800, 300, 250), None)
+PLAN = StimulationPlan(SETTINGS, {LEFT: ("R13", "R14")}, (), True, ())
+SLOW_MODEL = untrained_image(rate_mhz=100_000)  # The amplifier's bus is what costs time here.
+
+
+def armed(pico):
+    session = Session(Client(pico), impedance_log=None)
+    session.configure(SLOW_MODEL, PLAN)
+    observer = Observer(4.154, {(5, 9)}, source_error=0.05)
+    pico.stage.listeners.append(observer.see)
+    pico.files.changed_us.clear()
+    session.start(Jobs(decode=False, stimulate=True, independent=True))
+    return session, observer
+
+
+def test_a_flashed_model_outlasts_a_reset_and_decodes_its_own_inputs_as_the_host_does(pico):
+    inputs = bytes([31, 0, 7, 16])
+    image = untrained_image(inputs=inputs)
+    Client(pico).flash(image)
+    pico.reset()
+    signal = np.random.default_rng(0).normal(0, 200, (400, 32)).astype("<i2")
+    samples = iter(signal.ravel().tolist())
+    pico.amplifier.signal = lambda *_: next(samples)
+    client = Client(pico)
+    client.start_live()
+    found = [decision[2:] for decision in client.decisions(0.52)]
+    on_host = decode_on_host(Image(image), (signal[:250, list(inputs)].tobytes(), 0))
+    expected = [tuple(row) for row in np.frombuffer(on_host, "<i4").reshape(5, -1) if row[0]]
+    assert found == expected != []
+    assert client.status().overruns == 0
+
+
+def test_it_arms_gives_a_balanced_train_and_stops_at_the_button(new_pico):
+    pico = new_pico(wraps_in_us=1_400_000)
+    session, observer = armed(pico)
+    assert session.totals()["left"].access_ohm == pytest.approx(
+        pico.stage.load.access_ohm, rel=0.02
+    )
+    probes = observer.pulses
+    session.train("left", 0.4)
+    session.events(0.5)
+    assert observer.pulses - probes == pytest.approx(120, abs=1)
+    assert session.totals()["left"].pulses == observer.pulses
+    charges_nc = [phase.current_ua * phase.duration_us for phase in pico.phases()[2 * probes :]]
+    assert abs(sum(charges_nc)) < 0.002 * sum(map(abs, charges_nc)) / 2  # 5 % if left alone
+    assert pico.files.changed_us == []
+
+    session.train("left", 1.0)
+    session.events(0.05)
+    pico.press_stop()
+    pico.hang(0.01)
+    assert pico.stage.is_shorted
+    observer.permitted = False
+    assert session.status().fault == "emergency_stop"
+    session.events(0.05)
+    assert session.totals()["left"].pulses == observer.pulses
+    observer.finish()
+    assert observer.violations == []
+    pico.reset()
+    assert Client(pico).status().fault == "emergency_stop"
+
+
+def test_a_hang_in_a_train_ends_it_within_two_bursts_and_the_watchdog_latches_a_fault(pico):
+    session, observer = armed(pico)
+    session.train("left", 2.0)
+    session.events(0.05)
+    hung_us = pico.chip.now_us()
+    pico.hang(1.0)
+    assert pico.shorts()[-1].start_us - hung_us < 2 * 9 * 3334
+    assert pico.chip.now_us() - hung_us <= 500_000
+    observer.permitted = False
+    status = Client(pico).status()
+    assert (status.state, status.fault) == ("fault", "watchdog")
+    observer.finish()
+    assert observer.violations == []
+
+
+def test_an_open_lead_keeps_it_from_arming_after_one_pulse(pico):
+    pico.stage.load = None
+    with pytest.raises(BdbciError, match="did not arm: open_lead"):
+        armed(pico)
+    assert len(pico.phases()) == 2
+
+
+def test_the_self_test_names_what_is_missing_and_passes_no_current(new_pico):
+    fitted, bare = new_pico(), new_pico(without=["amplifier", "stimulator"])
+    bare.press_stop()
+    parts = ["amplifier", "contact selector", "sensing", "stop button", "CC1101"]
+    assert [part[:2] for part in Client(fitted).self_test()] == [(p, p != "CC1101") for p in parts]
+    assert [part[:2] for part in Client(bare).self_test()] == [(p, False) for p in parts]
+    assert fitted.waveform == []

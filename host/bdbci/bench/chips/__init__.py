@@ -1,0 +1,1 @@
+"""Register-level models of chips, each stricter than the chip."""
