@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import unicorn
 from unicorn import arm_const
@@ -20,10 +21,12 @@ CYCLES_PER_US = 48
 class CountedM0:
     """A Processor for VirtualDevice. The bytes of a bench call move for free, as if by DMA."""
 
-    def __init__(self, bench: Bench) -> None:
-        interpreter, files = m0.build()
+    def __init__(
+        self, bench: Bench, main: Path | None = None, heap_bytes: int = m0.HEAP_BYTES
+    ) -> None:
+        interpreter, files = m0.build(main=main)
         self.core = Core(interpreter)
-        self._port = m0.Port(bench, files, m0.HEAP_BYTES)
+        self._port = m0.Port(bench, files, heap_bytes)
         self.longest_turn_us = 0  # from one sleep to the next, while timed
         self._bench = bench
         self._timed_us: int | None = None
