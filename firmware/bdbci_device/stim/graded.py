@@ -2,10 +2,10 @@
 
 from array import array
 
-import bdbci_kernels
 from bdbci_core import kernel_ids
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.runner import kernel_module
 from bdbci_core.stim_codes import OK
 from bdbci_core.stim_limits import DAC_STEP_UA, LEASE_US, SKIN_PROBE_UA, ramp_step_ua
 from bdbci_core.ticks import ticks_diff
@@ -79,6 +79,7 @@ class GradedScheduler(Scheduler):
         self.pads = SkinLead(pair, settings.area_milli_mm2)
         step_ua = ramp_step_ua(settings.ramp_ma_per_s, self.pads.period_us)
         self._params = array("i", (step_ua,) + settings.curve_ua)
+        self._run = kernel_module(kernel_ids.SETPOINT, memoryview(self._params)).run
         self._ramp = array("i", [0])
         self._level = array("h", [0])
         self._decision = array("i", [0] * kernel_ids.DECISION_WORDS)
@@ -141,7 +142,7 @@ class GradedScheduler(Scheduler):
         if not self._gate.lease_covers_next():  # asked first, since the kernel's ramp moves on
             return codes.REFUSED_EXPIRED
         decision = self._decision
-        bdbci_kernels.run(kernel_ids.SETPOINT, self._params, self._ramp, self._level, decision, 0)
+        self._run(kernel_ids.SETPOINT, self._params, self._ramp, self._level, decision, 0)
         wanted_ua = decision[kernel_ids.EVIDENCE]
         # Rounding down after the ramp could make one step larger than the ramp allows.
         self._ramp[0] = wanted_ua = wanted_ua // DAC_STEP_UA * DAC_STEP_UA

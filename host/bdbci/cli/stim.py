@@ -31,6 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     percept.add_argument("--sensation", required=True, metavar="TEXT", help="what was felt")
     percept.add_argument("--location", default="", metavar="TEXT", help="where")
 
+    calibrate = add("calibrate", "measure a muscle's curve, and flash it", _calibrate)
+    calibrate.add_argument("settings", type=Path, metavar="S.toml", help="for surface electrodes")
+    calibrate.add_argument(
+        "-o", "--output", type=Path, metavar="NEW.toml", help="default: change S.toml's [curve]"
+    )
+    procedure.add_arm_argument(calibrate)
+    add_port_argument(calibrate)
+
     block = add("block", "block a pair in a settings file", _block)
     block.add_argument("settings", type=Path, metavar="S.toml")
     block.add_argument("contacts", nargs=2, metavar="CONTACT")
@@ -75,6 +83,21 @@ def _percept(args: argparse.Namespace) -> Outcome:
     add_percept(args.table, row)
     pair = f"{row['cathode']}-{row['anode']}"
     return Outcome(row, f"Added {pair} at {row['current_ma']:g} mA to {args.table}.")
+
+
+def _calibrate(args: argparse.Namespace) -> Outcome:
+    from bdbci.decoders.graded.calibration import calibrate_file
+
+    output = args.output or args.settings
+    points, plan, simulated = calibrate_file(args.settings, output, args.port, args.arm)
+    lines = [f"{current_ma:6.2f} mA {angle_deg:6.1f} degrees" for current_ma, angle_deg in points]
+    lines.append(
+        f"The curve of the {'simulated ' * simulated}wrist is in {output} and on the device, "
+        "which is disarmed."
+    )
+    currents_ma, angles_deg = zip(*points, strict=True)
+    data = {"current_ma": currents_ma, "angle_deg": angles_deg, "simulated": simulated}
+    return Outcome(data, "\n".join(lines), plan.warnings)
 
 
 def _block(args: argparse.Namespace) -> Outcome:

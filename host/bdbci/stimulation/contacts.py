@@ -7,7 +7,6 @@ from typing import Any
 
 from bdbci.errors import BdbciError
 from bdbci.stimulation.table import Table, shown
-from bdbci_core.stim_limits import OUTPUTS
 
 Pair = tuple[str, str]
 
@@ -40,22 +39,22 @@ def read_blocked(electrode: Table) -> list[Pair]:
     return [read_pair("electrode.blocked", pair) for pair in pairs]
 
 
-def default_outputs(pairs: Mapping[int, Pair]) -> dict[str, int]:
-    """The left pair is on outputs 0 and 1, the right on 2 and 3, whether or not both are used."""
+def default_outputs(pairs: Mapping[int, Pair], first: int = 0) -> dict[str, int]:
+    """The left pair is on the first two outputs and the right on the next, even if alone."""
     outputs: dict[str, int] = {}
     for leg, pair in pairs.items():
         for side, name in enumerate(pair):
-            outputs.setdefault(contact_key(name), 2 * leg + side)
+            outputs.setdefault(contact_key(name), first + 2 * leg + side)
     return outputs
 
 
-def read_outputs(table: Table) -> dict[str, int]:
+def read_outputs(table: Table, bounds: tuple[int, int]) -> dict[str, int]:
     outputs: dict[str, int] = {}
     for name, output in table.content.items():
-        if type(output) is not int or not 0 <= output < OUTPUTS:
+        if type(output) is not int or not bounds[0] <= output <= bounds[1]:
             raise BdbciError(
                 f"{table.path(name)} is {shown(output)}. "
-                f"Give the output that it is wired to, from 0 to {OUTPUTS - 1}."
+                f"Give the output that it is wired to, from {bounds[0]} to {bounds[1]}."
             )
         if contact_key(name) in outputs or output in outputs.values():
             raise BdbciError(

@@ -10,18 +10,24 @@ from pathlib import Path
 from bdbci.errors import BdbciError
 from bdbci.stimulation import contacts
 from bdbci.stimulation.contacts import Pair, contact_key
+from bdbci.stimulation.curve import CURVE_KEYS, DEFAULT_RAMP_MA_PER_S, read_curve, straight_curve_ua
 from bdbci.stimulation.refusals import explain_common, explain_leg
 from bdbci.stimulation.table import Table, shown
 from bdbci_core import stim_codes as codes
-from bdbci_core.stim_limits import settings_refusal
+from bdbci_core.stim_limits import CORTICAL, LIMITS, SURFACE, settings_refusal
 from bdbci_core.stim_settings import DEFAULT_TRAIN_MS, LegSettings, Settings, pack_settings
 
 LEG_NAMES = ("left", "right")
+KIND_NAMES = {CORTICAL: "cortical", SURFACE: "surface"}
+PAIR_NAMES = {CORTICAL: LEG_NAMES, SURFACE: ("muscle",)}
 
 _FILE_VERSION = 1
-_FILE_KEYS = ("version", "electrode", *LEG_NAMES, "train", "outputs")
-_ELECTRODE_KEYS = ("diameter_mm", "area_mm2", "blocked")
+_OWN_TABLES = {CORTICAL: LEG_NAMES, SURFACE: ("muscle", "curve")}
+_FILE_KEYS = ("version", "electrode", *LEG_NAMES, "train", "outputs", *_OWN_TABLES[SURFACE])
+_ELECTRODE_KEYS = ("diameter_mm", "area_mm2", "blocked", "kind")
 _LEG_KEYS = ("contacts", "current_ma", "frequency_hz", "phase_us")
+_PAIR_KEYS = {CORTICAL: _LEG_KEYS, SURFACE: (*_LEG_KEYS, "ramp_ma_per_s")}
+_DEFAULT_TRAIN_MS = {CORTICAL: DEFAULT_TRAIN_MS, SURFACE: 10_000}
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,12 @@ def _plan(file: Table) -> StimulationPlan:
         )
     electrode = file.table("electrode", _ELECTRODE_KEYS)
     train = file.table("train", ("longest_s",))
-    legs = {leg: file.table(name, _LEG_KEYS) for leg, name in enumerate(LEG_NAMES) if name in file}
+    kind = _kind(file, electrode)
+    legs = {
+        leg: file.table(name, _PAIR_KEYS[kind])
+        for leg, name in enumerate(PAIR_NAMES[kind])
+        if name in file
+    }
     pairs = {
         leg: contacts.read_pair(table.path("contacts"), table.value("contacts"))
         for leg, table in legs.items()
@@ -76,9 +87,9 @@ def _plan(file: Table) -> StimulationPlan:
     blocked = contacts.read_blocked(electrode)
     declared = "outputs" in file
     if declared:
-        outputs = contacts.read_outputs(file.table("outputs", None))
+        outputs = contacts.read_outputs(file.table("outputs", None), LIMITS[kind].outputs)
     else:
-        outputs = contacts.default_outputs(pairs)
+        outputs = contacts.default_outputs(pairs, LIMITS[kind].outputs[0])
 
     # A value between two of the device's steps must pass rounded up, and is then sent rounded down.
     for rounding in (math.ceil, math.floor):
@@ -88,15 +99,54 @@ def _plan(file: Table) -> StimulationPlan:
             by_leg.get(codes.LEFT),
             by_leg.get(codes.RIGHT),
             _blocked_outputs(blocked, outputs),
-            rounding(train.quantity("longest_s") * 1000) if train.content else DEFAULT_TRAIN_MS,
+            rounding(train.quantity("longest_s") * 1000)
+            if train.content
+            else _DEFAULT_TRAIN_MS[kind],
+            kind,
         )
+        if kind == SURFACE and legs:
+            _add_grading(settings, by_leg[codes.LEFT], legs[codes.LEFT])
         code, leg = settings_refusal(settings)
         if code and leg == codes.NO_LEG:
             raise BdbciError(explain_common(code, settings, electrode, train))
         if code:
             raise BdbciError(explain_leg(code, settings, by_leg[leg], legs[leg]))
     warnings = _warnings(pairs, blocked if declared else [], outputs)
+    if kind == SURFACE:
+        warnings += _add_curve(settings, by_leg[codes.LEFT], file)
     return StimulationPlan(settings, pairs, tuple(blocked), declared, warnings)
+
+
+def _kind(file: Table, electrode: Table) -> int:
+    name = electrode.content.get("kind", KIND_NAMES[CORTICAL])
+    kind = next((kind for kind, known in KIND_NAMES.items() if known == name), None)
+    if kind is None:
+        raise BdbciError(f'electrode.kind is {shown(name)}. Give "cortical" or "surface".')
+    for other, tables in _OWN_TABLES.items():
+        for table in tables:
+            if other != kind and table in file:
+                raise BdbciError(
+                    f"[{table}] is for {KIND_NAMES[other]} electrodes, but electrode.kind is "
+                    f'"{name}". The two have their own limits and outputs, and cannot share a '
+                    "file. See examples/stim.toml and examples/surface.toml."
+                )
+    return kind
+
+
+def _add_grading(settings: Settings, pair: LegSettings, muscle: Table) -> None:
+    given = "ramp_ma_per_s" in muscle
+    settings.ramp_ma_per_s = muscle.whole("ramp_ma_per_s") if given else DEFAULT_RAMP_MA_PER_S
+    settings.curve_ua = straight_curve_ua(pair.current_ua)
+
+
+def _add_curve(settings: Settings, pair: LegSettings, file: Table) -> tuple[str, ...]:
+    if "curve" not in file:
+        return (
+            "there is no [curve], so the current is in proportion to the set-point. "
+            "Measure one with `bdbci stim calibrate`",
+        )
+    settings.curve_ua, warnings = read_curve(file.table("curve", CURVE_KEYS), pair.current_ua)
+    return tuple(warnings)
 
 
 def _area_milli_mm2(electrode: Table) -> int:

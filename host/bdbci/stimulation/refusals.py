@@ -5,7 +5,7 @@ import math
 from bdbci.stimulation.advice import advice
 from bdbci.stimulation.table import Table, shown
 from bdbci_core import stim_codes as codes
-from bdbci_core.stim_limits import LIMITS
+from bdbci_core.stim_limits import LIMITS, RAMP_MA_PER_S, SURFACE
 from bdbci_core.stim_settings import LegSettings, Settings
 
 
@@ -31,7 +31,13 @@ def explain_common(code: int, settings: Settings, electrode: Table, train: Table
         )
     if code == codes.REFUSED_TRAIN_LENGTH:
         return f"{_quoted(train, 'longest_s')}. Give a value {_span(limits.train_ms, 1000)} s."
-    return "there is nothing to stimulate. Add a [left] or a [right] table."
+    if code == codes.REFUSED_RAMP:
+        return (
+            f"muscle.ramp_ma_per_s is {settings.ramp_ma_per_s}. "
+            f"Give a value {_span(RAMP_MA_PER_S)} mA/s."
+        )
+    tables = "[muscle]" if settings.electrode_kind == SURFACE else "[left] or a [right]"
+    return f"there is nothing to stimulate. Add a {tables} table."
 
 
 def explain_leg(code: int, settings: Settings, leg: LegSettings, table: Table) -> str:

@@ -2,22 +2,23 @@
 
 from typing import Any
 
-from bdbci.stimulation.plan import LEG_NAMES, StimulationPlan
+from bdbci.stimulation.plan import KIND_NAMES, PAIR_NAMES, StimulationPlan
 from bdbci.stimulation.refusals import density_uc_cm2, shannon_k, shannon_limit
-from bdbci_core.stim_limits import DAC_STEP_UA, LIMITS
+from bdbci_core.stim_limits import DAC_STEP_UA, LIMITS, SURFACE
 
 
 def summarise(plan: StimulationPlan) -> dict[str, Any]:
     """Charge figures are for the current as the DAC will give it."""
     settings = plan.settings
     limits, area = LIMITS[settings.electrode_kind], settings.area_milli_mm2
-    legs = {}
+    surface = settings.electrode_kind == SURFACE
+    legs: dict[str, dict[str, Any]] = {}
     for index, leg in enumerate(settings.legs):
         if leg is None:
             continue
         delivered_ua = leg.current_ua // DAC_STEP_UA * DAC_STEP_UA
         charge_pc = delivered_ua * leg.phase_us
-        legs[LEG_NAMES[index]] = {
+        legs[PAIR_NAMES[settings.electrode_kind][index]] = {
             "contacts": list(plan.contacts[index]),
             "outputs": [leg.cathode, leg.anode],
             "current_ma": leg.current_ua / 1000,
@@ -27,14 +28,21 @@ def summarise(plan: StimulationPlan) -> dict[str, Any]:
             "phase_us": leg.phase_us,
             "charge_uc": charge_pc / 1e6,
             "density_uc_cm2": density_uc_cm2(charge_pc, area),
-            "shannon_k": shannon_k(charge_pc, area),
+            "shannon_k": None if surface else shannon_k(charge_pc, area),
         }
+    if surface:
+        legs["muscle"]["ramp_ma_per_s"] = settings.ramp_ma_per_s
+        legs["muscle"]["curve_ma"] = [current_ua / 1000 for current_ua in settings.curve_ua]
     return {
+        "kind": KIND_NAMES[settings.electrode_kind],
         "area_mm2": area / 1000,
         "longest_train_s": settings.longest_train_ms / 1000,
         "blocked": [list(pair) for pair in plan.blocked],
         "outputs_declared": plan.outputs_declared,
-        "limits": {"density_uc_cm2": limits.density_uc_cm2, "shannon_k": shannon_limit(settings)},
+        "limits": {
+            "density_uc_cm2": limits.density_uc_cm2,
+            "shannon_k": None if surface else shannon_limit(settings),
+        },
         "legs": legs,
     }
 
@@ -48,7 +56,7 @@ def summary_text(summary: dict[str, Any]) -> str:
     for name, leg in summary["legs"].items():
         (cathode, anode), outputs = leg["contacts"], leg["outputs"]
         lines += [
-            f"{name} leg: {cathode} on output {outputs[0]} (cathodic first), "
+            f"{name}{' leg' * (name != 'muscle')}: {cathode} on output {outputs[0]} (cathodic first), "
             f"{anode} on output {outputs[1]}",
             f"  pulses          {leg['frequency_hz']} Hz, {leg['phase_us']} us, "
             f"{leg['charge_uc']:.3g} uC a phase",
@@ -56,8 +64,15 @@ def summary_text(summary: dict[str, Any]) -> str:
             f"(limit {leg['largest_current_ma']:g})",
             f"  charge density  {leg['density_uc_cm2']:.1f} uC/cm2 "
             f"(limit {limits['density_uc_cm2']})",
-            f"  Shannon k       {leg['shannon_k']:.2f} (limit {limits['shannon_k']})",
         ]
+        if "curve_ma" in leg:
+            quarters = ", ".join(f"{current_ma:.1f}" for current_ma in leg["curve_ma"][3::4])
+            lines += [
+                f"  fastest rise    {leg['ramp_ma_per_s']} mA/s",
+                f"  curve           {quarters} mA at each quarter of the range",
+            ]
+        else:
+            lines.append(f"  Shannon k       {leg['shannon_k']:.2f} (limit {limits['shannon_k']})")
     if summary["blocked"]:
         lines.append("blocked: " + ", ".join(" with ".join(pair) for pair in summary["blocked"]))
     if not summary["outputs_declared"]:

@@ -169,7 +169,7 @@ def test_nested_struct_agrees_with_scipy(data_dir):
     assert recording.rate_hz == 20
     np.testing.assert_array_equal(everything(recording), expected["spikeratedata"].T)
     np.testing.assert_array_equal(
-        everything(recording, ["forcedatabin2"])[0], expected["forcedatabin"][:, 1]
+        everything(recording, ["Force_y"])[0], expected["forcedatabin"][:, 1]
     )
 
 

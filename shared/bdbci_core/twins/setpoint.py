@@ -13,10 +13,10 @@ class Setpoint:
 
     def step(self, block: "list[int]", flags: int = 0) -> "list[int]":
         spoilt = flags & kernel_ids.SPOILT
-        level = 0 if spoilt else max(block[0], 0)
+        level = 0 if spoilt else block[0]
         segment, along = divmod(level, _SEGMENT)
         wanted_ua = 0
-        if segment:
+        if segment > 0:
             low_ua, high_ua = self._curve_ua[segment - 1 : segment + 1]
             wanted_ua = low_ua + (high_ua - low_ua) * along // _SEGMENT
         last_ua = 0 if flags & kernel_ids.RESUME else self._current_ua

@@ -2,8 +2,8 @@
  *
  * Parameters: the largest rise in one step, in uA; then the currents, in uA and never falling,
  * at 1/16, 2/16 ... 16/16 of full level.
- * Input: one int16 level, of which 32768 would be full. Under 1/16 it asks for no current, so
- * that a decoder's noise at rest stimulates nothing.
+ * Input: one int16 level, of which 32768 would be full. Under 1/16, or negative, it asks for no
+ * current, so that a decoder's noise at rest stimulates nothing.
  * Output: a bd_decision. `value` is the level, `evidence` the current in uA, and `state` 1 while
  * there is any. Interpolation rounds down, and its product is under 2^27. A fall is never slowed.
  * State: the last current, as one int32. BD_SPOILT gives none; BD_RESUME ramps up from none.
@@ -33,9 +33,9 @@ bool bd_setpoint_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
 void bd_setpoint_step(const int32_t *params, void *state, const int16_t *input, void *output,
                       int flags) {
     int32_t *last_ua = state;
-    int32_t level = flags & BD_SPOILT || *input < 0 ? 0 : *input;
+    int32_t level = flags & BD_SPOILT ? 0 : *input;
     int32_t segment = level >> SEGMENT_BITS, current_ua = 0;
-    if (segment) {
+    if (segment > 0) {
         const int32_t *ends_ua = &params[CURVE_UA + segment - 1];
         int32_t along = level & ((1 << SEGMENT_BITS) - 1);
         current_ua = ends_ua[0] + ((ends_ua[1] - ends_ua[0]) * along >> SEGMENT_BITS);

@@ -124,7 +124,7 @@ def interpret(variables: Variables, file_format: str, options: Options) -> Sourc
             and value.width <= _MAX_SIDE_CHANNELS
             and not is_time(_leaf(path))
         ):
-            channels += _side_channels(path, value.width, isinstance(near.all[path], list))
+            channels += _side_channels(path, value.width, near)
             parts.append((value.width, value.reader()))
     source.read, source.words = joined(parts), words.by_code
     source.take_labels(_listed_events(near, source.timeline))
@@ -254,11 +254,21 @@ def _is_coded(leaf: str) -> bool:
     return leaf in ("y", "Y") or kind_by_name(leaf) is Kind.TRIGGER
 
 
-def _side_channels(path: str, width: int, is_text: bool) -> list[Channel]:
-    leaf = _leaf(path)
+def _side_channels(path: str, width: int, near: _Neighbours) -> list[Channel]:
+    leaf, is_text = _leaf(path), isinstance(near.all[path], list)
     kind = Kind.TRIGGER if (is_text or _is_coded(leaf)) and width == 1 else Kind.OTHER
     names = [leaf] if width == 1 else [f"{leaf}{number + 1}" for number in range(width)]
-    return [Channel(name, kind=kind) for name in names]
+    return [Channel(name, kind=kind) for name in _column_names(path, width, near) or names]
+
+
+def _column_names(path: str, width: int, near: _Neighbours) -> list[str]:
+    """From a list named after the array, as `forcelabels` is after `forcedatabin`."""
+    for other, value in near.all.items():
+        stem = re.fullmatch(r"(.*[^._])_?(?:labels|names|guide)", other.lower())
+        is_list = isinstance(value, list) and len(value) == width > 1 and all(value)
+        if stem and isinstance(value, list) and is_list and path.lower().startswith(stem[1]):
+            return value
+    return []
 
 
 def _note_unused_labels(near: _Neighbours, source: Source) -> None:

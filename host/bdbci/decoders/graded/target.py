@@ -1,0 +1,66 @@
+"""The channel that the decoder follows, and which of its values mean rest and full effort."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bdbci.decoders.graded.activity import Floats
+from bdbci.errors import BdbciError
+from bdbci.notes import Scale
+from bdbci.recordings import Recording
+from bdbci.recordings.naming import some
+
+_LIKELY = re.compile(r"force|angle|torque|target", re.IGNORECASE)
+_SAMPLES_AT_ONCE = 30_000
+_MOST_STEPS = 12
+
+
+def find_target(recording: Recording, name: str | None) -> str:
+    if name is not None:
+        return recording.channels[recording.pick([name])[0]]
+    for channel in recording.channels:
+        if _LIKELY.search(channel):
+            return channel
+    brain = set(recording.brain_channels)
+    others = [channel for i, channel in enumerate(recording.channels) if i not in brain]
+    raise BdbciError(
+        f"{recording.name} has no channel named for a force, an angle or a torque. Name the one "
+        f"to follow with --target, such as: {some(others or list(recording.channels), 20)}."
+    )
+
+
+def read_target(recording: Recording, name: str, times_s: Floats) -> Floats:
+    """Its value at each of these rising times, when a decision comes into force."""
+    picks = recording.pick([name])
+    samples = np.floor(times_s * recording.rate_hz + 1e-6).astype(int)
+    samples = samples.clip(0, recording.n_samples - 1)
+    groups = np.split(samples, np.flatnonzero(np.diff(samples // _SAMPLES_AT_ONCE)) + 1)
+    parts = [
+        recording.read(picks, int(each[0]), int(each[-1]) + 1)[0, each - each[0]]
+        for each in groups
+        if len(each)
+    ]
+    return np.concatenate([np.zeros(0), *parts])
+
+
+def choose_scale(name: str, values: Floats, options: Mapping[str, Any]) -> Scale:
+    """Rest is the commonest value short of the top quarter. No value is further than full."""
+    counts, edges = np.histogram(values, 20)
+    commonest = counts[:15].argmax()
+    usual = values[(edges[commonest] <= values) & (values <= edges[commonest + 1])]
+    rest = options.get("rest_value", float(np.median(usual)))
+    full = options.get("full_value", rest + float(np.abs(values - rest).max()))
+    if abs(full - rest) < np.ptp(values) / 100:
+        raise BdbciError(
+            f"rest is {rest:g} and full effort {full:g}, while {name} runs from {values.min():g} "
+            f"to {values.max():g}. Give --rest-value and --full-value further apart."
+        )
+    return Scale(name, rest, full)
+
+
+def trained_shares(values: Floats, scale: Scale) -> Floats:
+    """The steps of a cued target, from 0 at rest to 1; none for one that varies freely."""
+    steps = np.unique(np.round((values - scale.least) / (scale.most - scale.least), 3))
+    return steps if len(steps) <= _MOST_STEPS else steps[:0]
