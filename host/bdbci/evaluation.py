@@ -1,6 +1,7 @@
 """Running a model over a recording on the host, and scoring it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -57,11 +58,11 @@ def evaluate(
     if isinstance(decoder, HostDecoder):
         trace = decoder.decode(model, opened, start_s, stop_s, engine)
         target = decoder.target(model, opened, trace.time_s)
-        return _against_target(trace, target, opened, max_lag_s)
+        return _against_target(trace, target, opened, decoder.reading_warnings(opened), max_lag_s)
     feed = Feed(opened, model.frontend, start_s, stop_s)
     _check_labels(opened, model)
     trace = decode(model, feed, engine)
-    warnings = [*opened.warnings, *check_signal(trace, feed)]
+    warnings = [*decoder.reading_warnings(opened), *check_signal(trace, feed)]
     end_s = feed.start_s + feed.n_blocks * feed.block_s
     moves_s = model.classes.spans_s(opened)
     moves_s = moves_s[(feed.start_s <= moves_s[:, 0]) & (moves_s[:, 0] < end_s)]
@@ -76,14 +77,18 @@ def evaluate(
 
 
 def _against_target(
-    trace: Trace, target: NDArray[np.float64] | None, recording: Recording, max_lag_s: float
+    trace: Trace,
+    target: NDArray[np.float64] | None,
+    recording: Recording,
+    reading_warnings: Sequence[str],
+    max_lag_s: float,
 ) -> Evaluation:
     if not trace.has_signal.any():
         raise BdbciError(
             f"nothing in this stretch of {recording.name} can be decoded: it is too short, or its "
             "signal is missing. Give a longer one, or check it with `bdbci inspect`."
         )
-    warnings = list(recording.warnings)
+    warnings = [*reading_warnings, *_implausible(trace)]
     if lost := np.count_nonzero(~trace.has_signal):
         warnings.append(f"{lost} of {len(trace.time_s)} decisions are unscored for lack of signal")
     r2 = None if target is None else r_squared(trace, target)
@@ -123,12 +128,7 @@ def check_signal(trace: Trace, feed: Feed) -> list[str]:
             f"{feed.n_blocks * feed.block_s:.1f} s of signal is shorter than the decoder's "
             "window. Give a longer stretch."
         )
-    warnings = []
-    if trace.implausible:
-        warnings.append(
-            f"{trace.implausible} of {len(trace.time_s)} decisions are IDLE because the signal's "
-            "power is far from any in the training data. Check the reference, the unit and the gain"
-        )
+    warnings = _implausible(trace)
     if trace.has_signal.all():
         return warnings
     names = np.array(feed.frontend.channels)[feed.spoilt_by_channel > 0]
@@ -144,3 +144,11 @@ def check_signal(trace: Trace, feed: Feed) -> list[str]:
         f"{lost} of {len(trace.time_s)} decisions are IDLE and unscored because of {cause}"
     )
     return warnings
+
+
+def _implausible(trace: Trace) -> list[str]:
+    said = (
+        f"{trace.implausible} of {len(trace.time_s)} decisions are IDLE because the signal's "
+        "power is far from any in the training data. Check the reference, the unit and the gain"
+    )
+    return [said] * bool(trace.implausible)

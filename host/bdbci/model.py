@@ -14,7 +14,7 @@ import numpy as np
 
 from bdbci.decoders import DECODERS, declaration_of, find_decoder, find_wrapper
 from bdbci.decoders.declaration import Effector
-from bdbci.decoders.interface import Arrays, FloatEngine, FloatModel, Wrapping
+from bdbci.decoders.interface import Arrays, FloatEngine, FloatModel, RestatesThresholds, Wrapping
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike, replacing
 from bdbci.frontend import Frontend
@@ -101,6 +101,8 @@ class Model:
             "move_above": move_above,
             "idle_below": idle_below,
         }
+        if isinstance(float_model, RestatesThresholds):
+            chosen |= float_model.threshold_settings()
         training = {**self.training, "chosen": chosen}
         return replace(self, float_model=float_model, image=image, training=training)
 

@@ -85,8 +85,8 @@ def train(
         "stop_s": stop_s,
         **model.training.get("provenance", {}),
     }
-    warnings = [*(said for each in opened for said in each.warnings), *model.training["warnings"]]
-    warnings += check_cost(device)
+    warnings = [said for each in opened for said in trainer.reading_warnings(each)]
+    warnings += [*model.training["warnings"], *check_cost(device)]
     more = {"device": device._asdict(), "warnings": warnings, "provenance": provenance}
     return replace(model, training={**model.training, **more})
 

@@ -1,9 +1,7 @@
 """The simulated subject that fits a model, and a model that fits a simulated subject."""
 
-from typing import Any
-
 from bdbci.decoders import DECODERS, WRAPPERS, find_decoder, find_wrapper
-from bdbci.decoders.interface import DeviceDecoder
+from bdbci.decoders.interface import DeviceDecoder, Request
 from bdbci.frontend import Frontend
 from bdbci.model import Model
 from bdbci.notes import Notes
@@ -40,9 +38,14 @@ def subject_for(
     return subject
 
 
-def train_example(name: str, **options: Any) -> Model:
+def train_example(name: str, wrapper: str | None = None) -> Model:
     """A decoder trained on its own simulated subject."""
     decoder = find_decoder(name)
     example = decoder.example()
     subject = decoder.subject(example.training_s, 0, example.resting, example.cues_s)
-    return train(subject, decoder=name, **{**example.options, **options})
+    options = dict(example.options)
+    if wrapper:
+        added = find_wrapper(wrapper)
+        options |= added.example()
+        subject = added.subject(subject, added.channels(Request(options=options)), 0)
+    return train(subject, decoder=name, **options)

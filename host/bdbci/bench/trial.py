@@ -68,6 +68,7 @@ def whole_bench(
     artifact_uv: float = TYPICAL_ARTIFACT_UV,
     resting: bool = False,
     subject: str = "walk",
+    kind: type[Bench] = Bench,
 ) -> Bench:
     """Electrodes, artifacts, an exoskeleton, and the recording or else a simulated subject.
 
@@ -82,7 +83,7 @@ def whole_bench(
         return subject_for(image, subject, duration_s, 1 + run, resting or not cues_s[1], cues_s)
 
     playback = Playback(lambda run: recording or simulated(run))
-    bench = Bench(playback, state_dir, exo=ExoRig(), artifact_uv=artifact_uv)
+    bench = kind(playback, state_dir, exo=ExoRig(), artifact_uv=artifact_uv)
     return bench
 
 

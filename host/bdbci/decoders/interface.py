@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,6 +69,13 @@ class FloatModel(Protocol):
         """The kernel's mean cost on a Cortex-M0+, estimated from the model's sizes."""
 
 
+@runtime_checkable
+class RestatesThresholds(Protocol):
+    """A FloatModel whose thresholds also stand among its chosen settings, in other units."""
+
+    def threshold_settings(self) -> dict[str, Any]: ...
+
+
 class Fit(NamedTuple):
     model: FloatModel
     channels: list[int]  # those of the dataset that the model uses, in its kernel's order
@@ -115,6 +122,10 @@ class Decoder(ABC):
 
     @abstractmethod
     def example(self) -> Example: ...
+
+    def reading_warnings(self, recording: Recording) -> Sequence[str]:
+        """Those of the reader that matter to this decoder."""
+        return recording.warnings
 
     def scores(self, trace: Trace, moves_s: NDArray[np.float64]) -> Scores:
         """More than rho, for `evaluate` and `report`. `moves_s` is [cue, start and stop]."""

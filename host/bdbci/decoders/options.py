@@ -41,4 +41,11 @@ def checked_options(decoder: str, given: Mapping[str, Any]) -> dict[str, Any]:
             f"{flag} is an option of {', '.join(takers)}, not of {decoder}, which takes: "
             f"{', '.join(option.flag for option in own.values())}. Leave it out, or give --decoder."
         )
+    for wrapper in WRAPPERS:
+        stray = [each.flag for each in wrapper_options(wrapper) if each.keyword in given]
+        if stray and not given.get(wrapper):
+            raise BdbciError(
+                f"{stray[0]} does nothing without --{wrapper} CHANNEL. Name the channel too, or "
+                "leave it out."
+            )
     return {keyword: own[keyword].checked(value) for keyword, value in given.items()}

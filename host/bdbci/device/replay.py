@@ -54,7 +54,7 @@ def replay(
         words = _stream(client, image, [(blocks, 0)], len(blocks))
         value = notes.scale.value(words[:, VALUE] / VALUE_ONE)
         trace = replace(decoded, value=value, state=words[:, STATE].astype(np.int8))
-        return Replayed(trace, image.model_id, list(recording.warnings))
+        return Replayed(trace, image.model_id, list(decoder.reading_warnings(recording)))
     feed = Feed(recording, Frontend.from_image(data), start_s, stop_s)
     trace = Trace.from_decisions(
         _stream(client, image, feed.counts(), feed.n_blocks), feed, notes.scale

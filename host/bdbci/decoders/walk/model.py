@@ -97,10 +97,14 @@ class WalkModel:
         return _Engine(self, frontend).run
 
     def cycles_a_block(self, frontend: Frontend) -> float:
+        """Each step's cost was fitted to the cycle model."""
         design, channels = self.band_power, len(frontend.channels)
-        a_sample = 20 + 45 * len(design.bands_hz) + 25 * len(design.notches_hz)
-        a_sample += 0 if design.matrix is None else 4 * channels
-        return frontend.block_frames * channels * a_sample + 200 * len(self.subspaces.centre)
+        bands = len(design.bands_hz)
+        slow_bands = sum(low < frontend.rate_hz / 20 for low, _ in design.bands_hz)
+        a_sample = 39 + 18 * bands + 24 * slow_bands + 20 * len(design.notches_hz)
+        a_sample += 0 if design.matrix is None else 8 * channels
+        a_decision = bands * channels * sum(297 + 18 * blocks for _, blocks in self.windows)
+        return 4500 + frontend.block_frames * channels * a_sample + a_decision / self.every
 
     def quantise(self, frontend: Frontend) -> bytes:
         front, unit_energy = self.band_power.quantise(frontend)
