@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.recordings import MOVE, UNLABELLED
 from bdbci.trace import Trace
 
 Floats = NDArray[np.float64]
@@ -33,9 +34,27 @@ class Matches(NamedTuple):
     def f1(self) -> float:
         return 2 * len(self.latencies_s) / max(1, self.onsets + self.detections)
 
+    @property
+    def false(self) -> int:
+        return self.detections - len(self.latencies_s)
+
+    @property
+    def latency_s(self) -> float | None:
+        return float(np.mean(self.latencies_s)) if self.latencies_s else None
+
 
 def rises_s(times_s: Floats, states: NDArray[np.generic]) -> Floats:
     return np.asarray(times_s[np.diff(states.astype(np.int8), prepend=0) > 0])
+
+
+def labelled_events(
+    states: NDArray[np.generic], labels: NDArray[np.int8], step_s: float
+) -> tuple[Floats, Floats]:
+    """Detections and onsets from one grid. A detection in unlabelled time is not judged."""
+    steps = np.arange(len(states), dtype=np.float64)
+    detections = rises_s(steps, states).astype(int)
+    judged = detections[labels[detections] != UNLABELLED]
+    return judged * step_s, rises_s(steps * step_s, labels == MOVE)
 
 
 def match(detections_s: Floats, onsets_s: Floats) -> Matches:
@@ -80,5 +99,5 @@ def event_scores(trace: Trace, moves_s: Floats) -> dict[str, float | None]:
         "f1_chance": chance_f1(detections_s, onsets_s, trace.time_s[0], trace.time_s[-1]),
         "precision": hits / found.detections if found.detections else None,
         "recall": hits / found.onsets,
-        "latency_s": float(np.mean(found.latencies_s)) if hits else None,
+        "latency_s": found.latency_s,
     }

@@ -16,6 +16,11 @@ def _times(a: int, b: int) -> int:
     return (a * b + (1 << 27)) >> 28
 
 
+def _weigh(signals: "tuple[int, ...]", weights: "list[int]") -> int:
+    pairs = zip(signals, weights)
+    return sum((a * b - (a & 0x3FFF) * (b & 0x3FFF) + (3 << 26)) >> 28 for a, b in pairs)
+
+
 def _scaled(value: int, shift: int) -> int:
     return value << -shift if shift <= 0 else (value + (1 << (shift - 1))) >> shift
 
@@ -113,10 +118,7 @@ class Grasp:
 
     def _products(self, samples: "list[list[int]]") -> "tuple[int, list[list[int]]]":
         signals = [each for i, channel in enumerate(samples) for each in self._signals(i, channel)]
-        rows = [
-            [sum(_times(x, weight) for x, weight in zip(frame, row)) for frame in zip(*signals)]
-            for row in self._projection
-        ]
+        rows = [[_weigh(frame, row) for frame in zip(*signals)] for row in self._projection]
         exponent = _bits(max(max(max(row), ~min(row)) for row in rows)) - 12
         return exponent, _gram([[_scaled(y, exponent) for y in row] for row in rows])
 

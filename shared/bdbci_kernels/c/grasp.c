@@ -131,6 +131,17 @@ BD_STAGE int32_t filter(const section *s, int32_t *memory, int32_t x) {
     return y;
 }
 
+/* A sum of `times`, but with a quarter in place of each product of the two low parts. */
+BD_STAGE int32_t weigh(const int32_t *a, const int32_t *b, int32_t count) {
+    uint32_t sum = 0;
+    for (const int32_t *end = a + count; a != end; a++, b++) {
+        uint32_t a_high = (uint32_t)(*a >> 14), b_high = (uint32_t)(*b >> 14);
+        uint32_t middle = ((uint32_t)*a << 18 >> 18) * b_high + ((uint32_t)*b << 18 >> 18) * a_high;
+        sum += a_high * b_high + (uint32_t)((((int32_t)middle >> 12) + 3) >> 2);
+    }
+    return (int32_t)sum;
+}
+
 /* Steps 1 and 2 for one frame, into a column of [size][frames]. */
 static void project(const grasp_params *p, int32_t *memory, const int16_t *frame, int32_t *column) {
     int32_t signals[MAX_SIGNALS], count = 0;
@@ -151,11 +162,7 @@ static void project(const grasp_params *p, int32_t *memory, const int16_t *frame
     }
     const int32_t *weight = projection_of(p);
     for (int32_t row = 0; row < p->size; row++) {
-        uint32_t sum = 0;
-        for (const int32_t *signal = signals; signal != signals + count;) {
-            sum += times(*signal++, *weight++);
-        }
-        column[row * p->frames] = (int32_t)sum;
+        column[row * p->frames] = weigh(signals, weight + row * count, count);
     }
 }
 

@@ -1,5 +1,6 @@
 #include "grasp_matrix.h"
 
+#include "kernel.h"
 #include "lanes.h"
 
 #define PRODUCT(i) ((uint32_t)a[i] * (uint32_t)b[i])
@@ -24,13 +25,24 @@ void bd_gram(const int32_t *rows, int32_t count, int32_t length, int32_t *triang
     }
 }
 
+BD_STAGE void round_and_add(const int32_t *x, int32_t *rounded, int32_t *log, int32_t count,
+                            int32_t weight_q14) {
+    for (const int32_t *end = x + count; x != end;) {
+        int32_t value = *rounded++ = ((*x++ >> 14) + 1) >> 1;
+        *log++ += ((value * weight_q14 >> 13) + 1) >> 1;
+    }
+}
+
 void bd_log_term(int32_t term, int32_t size, int32_t *x, int32_t *log, int32_t *square) {
     const int32_t weight_q14 = term == 0 ? 22599 : term == 1 ? 15395 : term == 2 ? 16467 : 16384;
-    for (int32_t row = 0, at = 0; row < size; row++) {
-        for (int32_t column = 0; column <= row; column++, at++) {
-            int32_t rounded = ((x[at] >> 14) + 1) >> 1;
-            square[row * size + column] = square[column * size + row] = rounded;
-            log[at] = (term ? log[at] : 0) + ((rounded * weight_q14 + 8192) >> 14);
+    if (term == 0) {
+        bd_clear(log, 2 * (size_t)(size * (size + 1)));
+    }
+    for (int32_t row = 0, at = 0; row < size; at += ++row) {
+        int32_t *rounded = square + row * size;
+        round_and_add(x + at, rounded, log + at, row + 1, weight_q14);
+        for (int32_t column = 0; column < row; column++) {
+            square[column * size + row] = rounded[column];
         }
     }
     for (const int32_t *a = square; a != square + size * size; a += size) {

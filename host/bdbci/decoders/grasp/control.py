@@ -31,28 +31,48 @@ class Follower:
     """Equations 8 and 9 of Liu et al. 2024, carried from one run of decisions to the next."""
 
     def __init__(self, control: Control) -> None:
-        self._control = control
-        self._belief = self._value = 0.0
-        self._moved_for = self._frozen = 0
+        self._control, self._belief, self._value = control, 0.0, 0.0
+        self._switch = Switch(
+            control.move_above, control.idle_below, control.shortest_move, control.freeze
+        )
 
     def run(self, evidence: Floats, trusted: Rows) -> tuple[Floats, Rows]:
-        """The smoothed P(MOVE) and the state. A decision that is not trusted is IDLE at once."""
-        c, values, states = self._control, [], []
-        belief, value, moved_for, frozen = self._belief, self._value, self._moved_for, self._frozen
+        """The smoothed P(MOVE) and the state."""
+        begin, end, smoothing = self._control.begin, self._control.end, self._control.smoothing
+        belief, value, values = self._belief, self._value, []
         for ratio, ok in zip(_ratios(evidence), trusted.tolist(), strict=True):
-            prior = c.begin + belief * (1 - c.end - c.begin)
+            prior = begin + belief * (1 - end - begin)
             belief = prior * ratio / (prior * ratio + 1 - prior) if ok else 0.0
-            value = belief + c.smoothing * (value - belief) if ok else 0.0
+            value = belief + smoothing * (value - belief) if ok else 0.0
+            values.append(value)
+        self._belief, self._value = belief, value
+        return np.array(values), self._switch.run(np.array(values), trusted)
+
+
+@dataclass
+class Switch:
+    """Two thresholds, a shortest MOVE and a freeze after it. What is not trusted is IDLE."""
+
+    move_above: float
+    idle_below: float
+    shortest_move: int
+    freeze: int
+    _moved_for: int = 0
+    _frozen: int = 0
+
+    def run(self, values: Floats, trusted: Rows) -> Rows:
+        moved_for, frozen, states = self._moved_for, self._frozen, []
+        for value, ok in zip(values.tolist(), trusted.tolist(), strict=True):
             if not moved_for:
-                moved_for, frozen = int(value > c.move_above and not frozen), max(frozen - 1, 0)
-            elif ok and (value >= c.idle_below or moved_for < c.shortest_move):
+                moved_for = int(ok and value > self.move_above and not frozen)
+                frozen -= frozen > 0
+            elif ok and (value >= self.idle_below or moved_for < self.shortest_move):
                 moved_for += 1
             else:
-                moved_for, frozen = 0, c.freeze
-            values.append(value)
+                moved_for, frozen = 0, self.freeze
             states.append(moved_for > 0)
-        self._belief, self._value, self._moved_for, self._frozen = belief, value, moved_for, frozen
-        return np.array(values), np.array(states, bool)
+        self._moved_for, self._frozen = moved_for, frozen
+        return np.array(states, bool)
 
 
 def fit_transitions(evidence: Floats) -> tuple[float, float]:

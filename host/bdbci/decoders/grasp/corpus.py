@@ -36,7 +36,7 @@ class Corpus:
         rate_hz = dataset.frontend.rate_hz
         bands_hz = bands_of(rate_hz, request)
         notches_hz = mains_notches(dataset.mains_hz, max(high for _, high in bands_hz), rate_hz)
-        self._dataset = dataset
+        self._dataset, self._window = dataset, window_blocks(dataset)
         self._chooses_bands = not request.paper and "bands_hz" not in request.options
         self._signals = Signals(
             bands_hz,
@@ -47,7 +47,7 @@ class Corpus:
 
     def choose(self, lesson: Lesson) -> tuple[list[int], Signals, Floats, list[float]]:
         """Channels, signals, their covariance in each window, and every band's distinctiveness."""
-        channels, count = self._best_channels(lesson), len(self._signals.bands_hz)
+        channels, count = self.best_channels(lesson), len(self._signals.bands_hz)
         covariances, examples = self._covariances(tuple(channels)), lesson.examples()
         classes = [covariances[examples == each] for each in (IDLE, MOVE)]
         scores = [
@@ -61,7 +61,7 @@ class Corpus:
         kept = (np.arange(len(channels))[:, None] * count + bands).ravel()
         return channels, self._signals.select(bands), covariances[:, kept[:, None], kept], scores
 
-    def _best_channels(self, lesson: Lesson) -> list[int]:
+    def best_channels(self, lesson: Lesson) -> list[int]:
         """All, or those whose band power differs most between the classes."""
         count, bands = len(self._dataset.frontend.channels), len(self._signals.bands_hz)
         most = MAX_CHANNELS if self._chooses_bands else min(MAX_CHANNELS, MAX_SIGNALS // bands)
@@ -77,14 +77,15 @@ class Corpus:
         frontend = self._dataset.frontend
         design = BandPower(self._signals.bands_hz, self._signals.notches_hz, common_average=True)
         power = FloatBandPower(design, frontend.rate_hz, len(frontend.channels))
-        return np.log(self._in_windows(power, self._dataset) + 1e-20)
+        return np.log(in_windows(power, self._dataset, self._window) + 1e-20)
 
     def _measure(self, channels: tuple[int, ...]) -> Floats:
         products = BlockCovariances(self._signals, self._dataset.frontend.rate_hz, len(channels))
-        return self._in_windows(products, self._dataset.select(channels))
+        return in_windows(products, self._dataset.select(channels), self._window)
 
-    @staticmethod
-    def _in_windows(measure: FloatBandPower | BlockCovariances, dataset: Dataset) -> Floats:
-        chunks = np.split(dataset.counts, range(_CHUNK_BLOCKS, len(dataset.counts), _CHUNK_BLOCKS))
-        by_block = [measure.run(chunk * dataset.frontend.uv_per_count) for chunk in chunks]
-        return window_means(np.concatenate(by_block), window_blocks(dataset))
+
+def in_windows(measure: FloatBandPower | BlockCovariances, dataset: Dataset, window: int) -> Floats:
+    """A measure's mean over the window that ends at each block."""
+    chunks = np.split(dataset.counts, range(_CHUNK_BLOCKS, len(dataset.counts), _CHUNK_BLOCKS))
+    by_block = [measure.run(chunk * dataset.frontend.uv_per_count) for chunk in chunks]
+    return window_means(np.concatenate(by_block), window)

@@ -46,7 +46,8 @@ class Grasp(DeviceDecoder):
         return grasping_subject(duration_s, session, resting, cues_s)
 
     def example(self) -> Example:
-        return Example(training_s=150.0, cues_s=(5.0, 5.0))
+        # Two wide bands train in a third of the time of four.
+        return Example(100.0, {"bands_hz": ((15, 50), (55, 200))}, cues_s=(5.0, 5.0))
 
     def scores(self, trace: Trace, moves_s: NDArray[np.float64]) -> Scores:
         return event_scores(trace, moves_s)

@@ -17,7 +17,7 @@ from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.grasp.control import Control, Floats, Follower, Rows, fit_transitions
 from bdbci.decoders.walk.features import clean_rows
 from bdbci.errors import BdbciError
-from bdbci.event_scores import match, rises_s
+from bdbci.event_scores import labelled_events, match
 from bdbci.recordings import IDLE, MOVE, UNLABELLED
 from bdbci.scoring import rho_by_lag
 
@@ -154,9 +154,7 @@ class Lesson:
             )
         ]
         states = [Follower(each).run(share * evidence, self.rows)[1] for share, each in options]
-        times_s = np.arange(len(evidence)) * self._block_s
-        onsets_s = rises_s(times_s, self._labels == MOVE)
-        f1s = [match(rises_s(times_s, each), onsets_s).f1 for each in states]
+        f1s = [match(*labelled_events(each, self._labels, self._block_s)).f1 for each in states]
         return options[self._prefer_first((self._rhos(np.column_stack(states)) + f1s) / 2)]
 
     def _brief_s(self, meaning: int) -> float:

@@ -106,7 +106,8 @@ class GraspModel:
         sections = len(frontend.channels) * len(self.signals.notches_hz) + 2 * signals
         entries, frames = size * (size + 1) / 2, frontend.block_frames
         products = entries * (frames + _LOG_TERMS * size)
-        return frames * (260 * sections + 52 * size * signals) + 7 * products + 1900 * entries
+        a_frame = 210 * sections + size * (246 + 26.3 * signals)
+        return frames * a_frame + 5.9 * products + 1780 * entries
 
     def quantise(self, frontend: Frontend) -> bytes:
         signals, control, rate_hz = self.signals, self.control, frontend.rate_hz

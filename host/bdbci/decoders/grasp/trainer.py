@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn import config_context
 
 from bdbci.dataset import Dataset
 from bdbci.decoders.bandpower import check_bands
@@ -15,10 +16,9 @@ from bdbci.decoders.grasp.model import GraspModel
 from bdbci.decoders.grasp.tangent import Tangent, fit_projection, to_tangent, triangle
 from bdbci.decoders.interface import Fit, Request
 from bdbci.errors import BdbciError
-from bdbci.event_scores import match, rises_s
+from bdbci.event_scores import labelled_events, match
 from bdbci.frontend import DEVICE_RATE_HZ
 from bdbci.progress import progress_bar
-from bdbci.recordings import MOVE, UNLABELLED
 from bdbci.scoring import best_score
 
 _DECISIONS_A_SECOND = 10
@@ -56,7 +56,8 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     whole, block_s = Lesson(dataset, everything, request.paper), dataset.frontend.block_s
     whole.require_both_classes()
     states = np.zeros_like(everything)
-    with progress_bar("training", FOLDS + 1) as bar:
+    unchecked = config_context(assume_finite=True, skip_parameter_validation=True)  # Fits are many.
+    with unchecked, progress_bar("training", FOLDS + 1) as bar:
         # Each fold repeats the whole procedure, choices included, without its test rows.
         gap = whole.window + whole.longest_lag
         for train, test in contiguous_folds(everything, dataset.periods(), gap):
@@ -70,12 +71,8 @@ def fit(dataset: Dataset, request: Request) -> Fit:
         final = fit_once(corpus, whole, request)
     max_lag_s = whole.longest_lag * block_s + _LAG_ALLOWANCE_S
     score = best_score(states, whole.rows, dataset.labels, block_s, max_lag_s)
-    times_s = np.arange(len(states)) * block_s
-    detections_s = rises_s(times_s, states)
-    labelled = dataset.labels[np.searchsorted(times_s, detections_s)] != UNLABELLED
-    found = match(detections_s[labelled], rises_s(times_s, dataset.labels == MOVE))
-    latency_s = float(np.mean(found.latencies_s)) if found.latencies_s else None
-    scores = {"cv_f1": found.f1, "cv_latency_s": latency_s}
+    found = match(*labelled_events(states, dataset.labels, block_s))
+    scores = {"cv_f1": found.f1, "cv_latency_s": found.latency_s}
     return Fit(final.model, final.channels, score, _describe(final, block_s), [], scores)
 
 
