@@ -20,7 +20,7 @@ from benchmarks.counted_m0 import CYCLES_PER_US, CountedM0
 from benchmarks.figure import Figure
 from benchmarks.load_models import largest_image, two_band_image
 
-_WALK = replace(CONDITIONS["both"], duplex=True)
+_WALK = replace(CONDITIONS["both"], duplex=True, independent=True)
 _BLOCK_US = 100_000
 _SWINGS = 20
 _LOAD_US = 1_000_000

@@ -2,25 +2,23 @@
 
 import ast
 import importlib.util
-import sys
 from importlib.metadata import version
 from pathlib import Path
 
 import mpy_cross
 
-import bdbci_kernels
-from bdbci_boards import toolchain
+from bdbci_boards import shrink, toolchain
+from bdbci_boards.native import KERNEL_FLAGS, kernel_sources, native_modules
 
-KERNELS = Path(bdbci_kernels.__file__).parent
-KERNEL_FLAGS = (
-    *("-mthumb", "-mcpu=cortex-m0plus", "-O2", "-std=c11", "-fpic", "-fno-common"),
-    *("-ffreestanding", "-fno-jump-tables", "-Wall", "-Wextra", "-Werror"),
-)
-_BINDING_FLAGS = (
-    *("-Wno-unused-parameter", "-DNDEBUG", "-DNO_QSTR", "-DMICROPY_ENABLE_DYNRUNTIME"),
-    *("-DMP_CONFIGFILE=<config.h>", "-DMICROPY_FLOAT_IMPL=MICROPY_FLOAT_IMPL_NONE"),
-)
+__all__ = ["KERNEL_FLAGS", "bundle", "kernel_sources", "sources"]
+
 _PYTHON_PACKAGES = ("bdbci_boards", "bdbci_core", "bdbci_device")
+# The module that needs each native one, by the start of its name.
+_NATIVE_USERS = {
+    "bdbci_kernels.": "main.py",
+    "bdbci_kernel_": "bdbci_core/runner.py",
+    "bdbci_ccm.": "bdbci_device/radio/cipher.py",
+}
 
 
 def bundle(main: Path) -> dict[str, bytes]:
@@ -28,15 +26,22 @@ def bundle(main: Path) -> dict[str, bytes]:
     found = sources(main)
 
     def make(folder: Path) -> None:
-        for name, source in found.items():
-            target = (folder / name).with_suffix(".mpy")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            toolchain.run(mpy_cross.mpy_cross, "-s", name, "-o", target, source, folder=folder)
+        texts = shrink.shrink({_dotted(name): path.read_text() for name, path in found.items()})
+        for name in found:
+            source = folder / name
+            source.parent.mkdir(parents=True, exist_ok=True)
+            source.write_text(texts[_dotted(name)])
+            toolchain.run(mpy_cross.mpy_cross, "-O3", name, folder=folder)  # no line numbers
 
-    inputs: list[Path | str] = [*found, *found.values(), version("mpy-cross")]
-    folder = toolchain.cached("bytecode", inputs, make)
-    files = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.mpy")}
-    return {**files, "bdbci_kernels.mpy": native_kernels().read_bytes()}
+    recipe = (Path(__file__), Path(shrink.__file__), version("mpy-cross"))
+    folder = toolchain.cached("bytecode", [*found, *found.values(), *recipe], make)
+    files = {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.mpy")
+    }
+    wanted = tuple(start for start, user in _NATIVE_USERS.items() if user in found)
+    return files | {
+        name: code for name, code in native_modules().items() if name.startswith(wanted)
+    }
 
 
 def sources(main: Path) -> dict[str, Path]:
@@ -46,36 +51,13 @@ def sources(main: Path) -> dict[str, Path]:
     return found
 
 
-def kernel_sources() -> list[Path]:
-    return sorted((KERNELS / "c").glob("*.[cS]"))
-
-
-def native_kernels() -> Path:
-    """`bdbci_kernels` as a native module for ARMv6-M."""
-    compiler = toolchain.arm_compiler_version()
-    micropython = toolchain.micropython_source()
-    binding = KERNELS / "micropython" / "binding.c"
-    sources = [binding, *kernel_sources()]
-
-    def make(folder: Path) -> None:
-        link = (sys.executable, micropython / "tools" / "mpy_ld.py", "--arch", "armv6m")
-        toolchain.run(*link, "--preprocess", "-o", "config.h", binding, folder=folder)
-        objects = [f"{source.name}.o" for source in sources]
-        for source, target in zip(sources, objects, strict=True):
-            extra = (*_BINDING_FLAGS, "-isystem", str(micropython)) if source == binding else ()
-            flags = (*KERNEL_FLAGS, *extra, "-I.", f"-I{KERNELS / 'c'}", "-c", "-o", target)
-            toolchain.run("arm-none-eabi-gcc", *flags, source, folder=folder)
-        toolchain.run(*link, "--qstrs", "config.h", "-o", "kernels.mpy", *objects, folder=folder)
-
-    headers = sorted((KERNELS / "c").glob("*.h"))
-    settings = (*KERNEL_FLAGS, *_BINDING_FLAGS, str(micropython), compiler)
-    return toolchain.cached("kernels", [*sources, *headers, *settings], make) / "kernels.mpy"
+def _dotted(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
 def _add_imports(source: Path, found: dict[str, Path]) -> None:
-    """Follow top-level imports, which leaves out those for type checkers."""
     names = []
-    for statement in ast.parse(source.read_text()).body:
+    for statement in ast.walk(shrink.parse_for_device(source.read_text())):
         if isinstance(statement, ast.Import):
             names += [alias.name for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom):

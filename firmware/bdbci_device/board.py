@@ -6,11 +6,15 @@ from bdbci_core.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bdbci_core.exo_session import PacketLink
+    from bdbci_device.link import Link
     from bdbci_device.stim.hardware import StimHardware
 
 
 class Radio(Protocol):
     """What the node itself asks of a radio. Its packets pass through the links."""
+
+    def open_link(self, board: "Board") -> "Link":
+        """A link that serves both the cable and the radio."""
 
     def set_key(self, key: bytes) -> None:
         """At boot and after pairing; empty if the device is not paired."""

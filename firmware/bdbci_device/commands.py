@@ -11,7 +11,7 @@ from bdbci_core.loadout import Loadout
 from bdbci_core.runner import Runner, decoder_for
 from bdbci_core.stim_codes import FAULT_EMERGENCY_STOP
 from bdbci_core.ticks import TICKS_MAX
-from bdbci_device import heap
+from bdbci_device import firmware_version, heap
 from bdbci_device.errors import FaultError, RefusalError
 from bdbci_device.live import Live
 from bdbci_device.loading import Upload
@@ -124,8 +124,9 @@ class Commands:
         link.in_session = version == protocol.VERSION
         # These were the last host's. A run needs no host, so it goes on.
         node.end_transfer()
-        values = (protocol.VERSION, session, link.request_bytes, len(link.reply))
-        return values, node.board.name.encode()
+        (device_id,) = struct.unpack(">Q", node.board.device_id)
+        values = (protocol.VERSION, session, link.request_bytes, len(link.reply), device_id)
+        return values, f"{node.board.name} {firmware_version()}".encode()
 
     def _status(self) -> "Reply":
         node = self._node
@@ -194,9 +195,8 @@ class Commands:
         if not node.store.has_previous():
             raise RefusalError(protocol.NO_PREVIOUS, "")
         self._be_still()
-        node.make_room()
         try:
-            loadout = Loadout(node.store.load(previous=True) or b"")
+            loadout = Loadout(node.store.load(node.make_room(), previous=True) or b"")
         except (FaultError, ImageError) as error:
             raise RefusalError(protocol.NO_PREVIOUS, error.args[-1])
         node.store.roll_back()
@@ -219,8 +219,7 @@ class Commands:
         return (len(data),), bytes(data[start : start + len(self._node.link.reply)])
 
     def _upload_begin(self, length: int) -> None:
-        self._node.make_room()
-        self._node.upload = Upload(length)
+        self._node.upload = Upload(length, self._node.make_room())
 
     def _upload_data(self, offset: int) -> None:
         self._upload().add(offset, self._data)

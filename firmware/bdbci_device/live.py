@@ -10,7 +10,7 @@ from bdbci_core.runner import DECISION_BYTES, Runner, Space, decoder_for
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.errors import RefusalError
 from bdbci_device.hand import Hand
-from bdbci_kernels import copy, gather
+from bdbci_kernels import copy, gather, levels
 
 if TYPE_CHECKING:
     from bdbci_core.image import Image
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bdbci_device.loop import Loop
 
 _SILENT_AFTER_BLOCKS = const(3)
+_LEVELS_EVERY_US = const(450_000)
 _UNFINISHED = const(5)  # as in kernel_ids; a private constant is compiled in
 _FRAME_BYTES = 2 * AMPLIFIER_INPUTS
 _TRAINS_BYTES = 16 * kernel_ids.CLEAN_TRAINS
@@ -57,6 +58,7 @@ class Live:
         self.block_frames = frames = model.block_frames if model else protocol.DEFAULT_BLOCK_FRAMES
         self._room = bytearray((frames + 1) * _FRAME_BYTES)  # The trains fit in the spare frame.
         self._piece = bytearray(len(link.reply)) if jobs & protocol.SEND_SIGNAL else None
+        self._sends_levels = bool(jobs & protocol.SEND_LEVELS)
         self._decoder: Runner | None = None
         self._cleaner: Runner | None = None
         self.hand: Hand | None = None
@@ -77,7 +79,7 @@ class Live:
             raise RefusalError(
                 protocol.WRONG_AMPLIFIER, f"it cannot sample at {self.rate_mhz // 1000} Hz"
             )
-        self.started_us = self._last_block_us = board.ticks_us()
+        self.started_us = self._last_block_us = self._levels_us = board.ticks_us()
 
     def is_silent(self, now_us: int) -> bool:
         return (now_us - self._last_block_us) & TICKS_MAX >= self._patience_us
@@ -96,6 +98,9 @@ class Live:
             self._interrupt()
         if self._piece:
             self._send_signal(self._piece, block_us)
+        if self._sends_levels and (now_us - self._levels_us) & TICKS_MAX >= _LEVELS_EVERY_US:
+            self._levels_us = now_us
+            self._send_levels(block_us)
         if not self._decoder:
             return
         if not loop.admits(block_us):
@@ -181,6 +186,13 @@ class Live:
             loop.fall_back(doubts)
             self._interrupt()
         return not doubts
+
+    def _send_levels(self, block_us: int) -> None:
+        message, packet = protocol.LEVELS, self._link.telemetry
+        number = (self.tally.blocks - 1) & TICKS_MAX
+        struct.pack_into(message.layout, packet, 0, message.code, 0, number, block_us)
+        levels(self._room, self.block_frames, packet, message.data_at)
+        self._link.send(packet, message.data_at + AMPLIFIER_INPUTS)
 
     def _send_signal(self, piece: bytearray, block_us: int) -> None:
         message = protocol.SIGNAL

@@ -8,12 +8,13 @@ from bdbci_device.errors import RefusalError
 
 
 class Upload:
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, room: bytearray) -> None:
         if not 0 < length <= MAX_LOADOUT_BYTES:
             raise RefusalError(
                 protocol.BAD_LOADOUT, f"it has {length} bytes; the most is {MAX_LOADOUT_BYTES}"
             )
-        self._data = bytearray(length)
+        self.length = length
+        self._data = memoryview(room)[:length]
         self._filled = 0
         self._tested: Loadout | None = None
         self._checksum = 0
@@ -25,7 +26,7 @@ class Upload:
         self._data[offset:end] = data
         self._filled = end
 
-    def contents(self) -> bytearray:
+    def contents(self) -> memoryview:
         if self._filled != len(self._data):
             raise RefusalError(protocol.BAD_REQUEST, "the upload is not complete")
         return self._data

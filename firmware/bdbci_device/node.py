@@ -8,7 +8,7 @@ from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import ImageError
 from bdbci_core.loadout import Loadout, pack_loadout
-from bdbci_core.runner import Space
+from bdbci_core.runner import RESERVED_BYTES, Space
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device import heap
 from bdbci_device.commands import Commands
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from bdbci_device.replay import Replay
 
 WATCHDOG_US = const(500_000)
-_STATES_BYTES = const(34 * 1024)  # enough for the largest default model and its cleaner
 _TEND_US = const(150_000)
 
 
@@ -40,9 +39,9 @@ class Node:
         self.board = board
         self.loop = Loop(board, Stimulator(board.stim))  # first, since it silences the outputs
         board.hand(protocol.HAND_HOLD)
-        self._states = bytearray(_STATES_BYTES)
-        self.link = Link(board)
-        self.link.by_cable, self.link.heard = True, False
+        # Reserved now: kernels that are loaded later stay for good, and split the free memory.
+        self._room = bytearray(RESERVED_BYTES)
+        self.link = board.radio.open_link(board) if board.radio else Link(board)
         self.store = Store(board)
         self.latched = Latch(board)
         self.model_id: str | None = None
@@ -105,8 +104,9 @@ class Node:
         """The one in force, read from the store unless it is in memory."""
         if self._loadout is None:
             heap.collect()
+            room = None if self.upload or self.replay else self._room
             try:
-                self.adopt(Loadout(self.store.load() or pack_loadout()))
+                self.adopt(Loadout(self.store.load(room) or pack_loadout()))
             except (FaultError, ImageError) as error:
                 self.adopt(Loadout(pack_loadout()))
                 raise FaultError(protocol.FAULT_STORAGE, error.args[-1])
@@ -115,12 +115,14 @@ class Node:
 
     def space(self) -> Space:
         """For the kernels of a test, a replay or a run that is about to begin."""
-        return Space(self._states)
+        used = self.upload.length if self.upload else len(self.loadout().data)
+        return Space(memoryview(self._room)[(used + 3) & ~3 :])
 
-    def make_room(self) -> None:
-        """For an upload, which then needs no memory beside the loadout that it will replace."""
+    def make_room(self) -> bytearray:
+        """Give up the memory of the loadout in force, for one that may replace it."""
         self.upload = self._loadout = None
         heap.collect()
+        return self._room
 
     def adopt(self, loadout: Loadout) -> None:
         self._loadout = loadout
@@ -140,8 +142,10 @@ class Node:
     def stop(self) -> None:
         """End whatever is going on."""
         was_live, self.live = self.live, None
-        self.loop.stop(self.latched.fault)
-        self.board.hand(protocol.HAND_HOLD)
+        try:
+            self.loop.stop(self.latched.fault)
+        finally:
+            self.board.hand(protocol.HAND_HOLD)
         if was_live and was_live.hand:
             was_live.hand.hold()  # for its event
         self.end_transfer()
@@ -184,6 +188,11 @@ class Node:
         if waiting & RADIO:
             assert board.radio is not None
             board.radio.poll()
+            news = board.waiting()
+            if news & EMERGENCY_STOP:  # A brief press is told only once.
+                self.latch(codes.FAULT_EMERGENCY_STOP, "")
+            if news & (EXO_PACKET | EMERGENCY_STOP):
+                return 0  # A swing must not wait behind a block.
             sleep_us = 0
         live, events = self.live, loop.stimulator.events
         if live:
@@ -215,10 +224,13 @@ class Node:
         if not waiting & BLOCK and live.is_silent(now_us):
             self.latch(protocol.FAULT_AMPLIFIER, "the amplifier stopped sending")
             return False
-        silent_us = (now_us - self._heard_us) & TICKS_MAX
-        if self.loop.jobs & protocol.SUPERVISED and silent_us >= protocol.SUPERVISION_US:
-            self.latch(protocol.FAULT_BASE_STATION, "")
-            return False
+        if self.loop.jobs & protocol.SUPERVISED:
+            left_us = protocol.SUPERVISION_US - ((now_us - self._heard_us) & TICKS_MAX)
+            if left_us <= 0:
+                self.latch(protocol.FAULT_BASE_STATION, "")
+                return False
+            if left_us < _TEND_US:  # Look again when the time is up.
+                self._tended_us = (now_us - (_TEND_US - left_us)) & TICKS_MAX
         if self.loop.armed or self.loop.checking:
             self.feed_watchdog()
         return True

@@ -45,18 +45,18 @@ class Store:
     def has_previous(self) -> bool:
         return self._previous[1] > 0
 
-    def load(self, previous: bool = False) -> "bytearray | None":
-        """The loadout in force, or the one before it; None if there is none."""
+    def load(self, room: "bytearray | None" = None, previous: bool = False) -> "memoryview | None":
+        """The loadout in force, or the one before it, or None. It is put in `room` if it fits."""
         if self._damage:
             raise FaultError(FAULT_STORAGE, self._damage)
         entry = self._previous if previous else self._current
         if not entry[1]:
             return None
-        contents = bytearray(entry[1])
+        contents = memoryview(room if room and len(room) >= entry[1] else bytearray(entry[1]))
         # The other is not tried: nobody should be handed a model that they did not ask for.
         if not self._is_intact(entry, contents):
             raise FaultError(FAULT_STORAGE, "the stored loadout is damaged")
-        return contents
+        return contents[: entry[1]]
 
     def save(self, contents: "bytearray | memoryview") -> None:
         """The loadout in force becomes the previous one, unless it is damaged or the same."""
@@ -104,10 +104,10 @@ class Store:
         if not self._has_record(sector):
             raise _not_kept()
         self._write(page + 1, bytes(PAGE_BYTES))
+        if self._is_blank(page + 1):
+            raise _not_kept()
         self._board.storage_erase(1 - sector)
         self._read_record()
-        if self._sector != sector or self._damage:
-            raise _not_kept()
 
     def _read_record(self) -> None:
         self._current: Entry = _NONE
@@ -142,7 +142,7 @@ class Store:
         self._board.storage_read(page, self._page)
         return self._page == b"\xff" * PAGE_BYTES
 
-    def _is_intact(self, entry: "Entry", into: "bytearray | None") -> bool:
+    def _is_intact(self, entry: "Entry", into: "memoryview | None") -> bool:
         """Copies the contents, if there is somewhere to."""
         area, length, expected = entry
         checksum = 0

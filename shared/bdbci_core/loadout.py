@@ -33,16 +33,22 @@ def pack_loadout(
     return body + struct.pack("<I", crc32(body, 0))
 
 
+def part_bounds(start: "bytes | memoryview") -> "list[int]":
+    """From a loadout's first bytes: where each part begins, and where the last ends."""
+    bounds = [_HEADER_BYTES]
+    for size in struct.unpack_from(_HEADER, start)[2:]:
+        bounds.append(bounds[-1] + size)
+    return bounds
+
+
 class Loadout:
     """A checked loadout, or ImageError. Its parts are views of `data`, which must not change."""
 
     def __init__(self, data: "bytes | bytearray | memoryview") -> None:
         self.data = view = memoryview(data)
-        parts = []
-        at = _HEADER_BYTES
-        for size in _check_envelope(view):
-            parts.append(view[at : at + size])
-            at += size
+        _check_envelope(view)
+        bounds = part_bounds(view)
+        parts = [view[bounds[i] : bounds[i + 1]] for i in range(4)]
         self.cleaner, model, self.settings, self.notes = parts
         self.model = check_decoder(Image(model)) if len(model) else None
         if len(self.settings):
@@ -58,8 +64,8 @@ class Loadout:
             check_cleaner(self.model, self.cleaner)
 
 
-def _check_envelope(view: memoryview) -> "tuple[int, ...]":
-    """Check the magic, version, length and checksum, and give the sizes of the parts."""
+def _check_envelope(view: memoryview) -> None:
+    """Check the magic, version, length and checksum."""
     if len(view) < _HEADER_BYTES + _CRC_BYTES or bytes(view[:4]) != _MAGIC:
         raise ImageError("this is not a bdbci loadout")
     fields = struct.unpack_from(_HEADER, view)
@@ -71,7 +77,6 @@ def _check_envelope(view: memoryview) -> "tuple[int, ...]":
     _check_length(len(view))
     if crc32(view[:end], 0) != struct.unpack_from("<I", view, end)[0]:
         raise ImageError("the loadout is damaged: its checksum does not match")
-    return fields[2:]
 
 
 def _check_length(length: int) -> None:

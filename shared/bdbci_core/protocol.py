@@ -37,9 +37,11 @@ class Request(Message):
         self.reply = Message(code | REPLY_BIT, reply)
 
 
-# HELLO keeps this form in every version. Reply data: the board's name.
+# HELLO keeps this form in every version. Reply data: the board, a space, the firmware's version.
 HELLO = Request(
-    0x01, "version:H session:I", reply="version:H session:I request_bytes:H reply_bytes:H"
+    0x01,
+    "version:H session:I",
+    reply="version:H session:I request_bytes:H reply_bytes:H device_id:Q",
 )
 # Reply data: a description of the fault.
 STATUS = Request(
@@ -53,7 +55,7 @@ TOTALS = Request(0x05, "leg:B", reply="trains:Q pulses:Q charge_nc:Q access_ohm:
 INPUT_IMPEDANCE = Request(0x06, "input:B", reply="ohm:i")
 # Part 0 runs the test. Reply data: the part's name, a line feed, and what was found.
 SELF_TEST = Request(0x07, "part:B", reply="parts:B ok:B")
-LEAVE = Request(0x08)  # for the interpreter's prompt
+LEAVE = Request(0x08)  # for the interpreter's prompt; it too keeps its form, for upgrades
 
 UPLOAD_BEGIN = Request(0x10, "length:I")
 UPLOAD_DATA = Request(0x11, "offset:I")  # Data: the next bytes.
@@ -157,6 +159,7 @@ STOP_IS_PRESSED = const(14)
 CABLE_ONLY = const(15)
 NO_PREVIOUS = const(16)
 DECODED_ON_HOST = const(17)
+NO_RADIO_LINK = const(18)  # from a bridge
 STIMULATOR = const(64)  # plus a refusal from stim_codes
 
 

@@ -1,16 +1,41 @@
 """A kernel with its buffers, and the test vector on which host and device must agree."""
 
 import struct
+import sys
 
 import bdbci_kernels
 from bdbci_core import kernel_ids
-from bdbci_core.compat import const
+from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import Image, ImageError
 
+if TYPE_CHECKING:
+    from types import ModuleType
+
 DECISION_BYTES = const(16)
+# A device reserves one buffer for its loadout and its kernels' states. States that do not fit
+# there work only if the heap happens to have room.
+RESERVED_BYTES = const(46 * 1024)
+STATES_BYTES = const(34 * 1024)  # what is left beside the largest default walking loadout
 
 # Seconds, and the right shift from full scale: about the size of ECoG, then enough to saturate.
 _TEST_VECTOR = ((4, 7), (1, 0))
+
+
+def kernel_module(kernel: int, params: "bytearray | memoryview") -> "ModuleType":
+    """The one with that kernel's `sizes` and `run`. A device loads it now, and keeps it."""
+    if sys.implementation.name != "micropython":
+        return bdbci_kernels
+    if kernel == kernel_ids.VETO and len(params):
+        kernel = params[0]  # the decoder that it guards
+    try:
+        return __import__(f"bdbci_kernel_{kernel}")
+    except ImportError:
+        raise ValueError("bad kernel parameters")
+
+
+def _sizes(kernel: int, params: "bytearray | memoryview") -> "tuple[int, int, int]":
+    sizes: tuple[int, int, int] = kernel_module(kernel, params).sizes(kernel, params)
+    return sizes
 
 
 class Space:
@@ -19,8 +44,8 @@ class Space:
     A heap that has seen a few uploads may have no gap left that is large enough for a state.
     """
 
-    def __init__(self, buffer: bytearray) -> None:
-        self._rest = memoryview(buffer)
+    def __init__(self, buffer: memoryview) -> None:
+        self._rest = buffer
 
     def take(self, size: int) -> "bytearray | memoryview":
         """Zeroed; from the heap if too little is left."""
@@ -44,7 +69,8 @@ class Runner:
         space: "Space | None" = None,
     ) -> None:
         """`block` is the start of `room`, if one is given."""
-        state_bytes, input_bytes, self.output_bytes = bdbci_kernels.sizes(kernel, params)
+        state_bytes, input_bytes, self.output_bytes = _sizes(kernel, params)
+        self._run = kernel_module(kernel, params).run
         self._kernel = kernel
         self._params = params
         # Never empty, since CPython does not align an empty bytearray.
@@ -53,13 +79,13 @@ class Runner:
         self.output = bytearray(self.output_bytes)
 
     def step(self, flags: int) -> None:
-        bdbci_kernels.run(self._kernel, self._params, self._state, self.block, self.output, flags)
+        self._run(self._kernel, self._params, self._state, self.block, self.output, flags)
 
 
 def check_decoder(image: Image) -> Image:
     """Give the image back if its kernel is a decoder of its blocks, or raise ImageError."""
     try:
-        _, input_bytes, output_bytes = bdbci_kernels.sizes(image.kernel, image.params)
+        _, input_bytes, output_bytes = _sizes(image.kernel, image.params)
     except ValueError:
         raise ImageError(f"kernel {image.kernel} is unknown, or its parameters are malformed")
     if input_bytes != 2 * image.block_frames * image.channels or output_bytes != DECISION_BYTES:
@@ -73,7 +99,7 @@ def check_decoder(image: Image) -> Image:
 def check_cleaner(image: Image, params: memoryview) -> None:
     """Raise ImageError unless these are parameters of CLEAN for the image's blocks."""
     try:
-        bdbci_kernels.sizes(kernel_ids.CLEAN, params)
+        _sizes(kernel_ids.CLEAN, params)
     except ValueError:
         raise ImageError("the cleaner's parameters are malformed")
     if struct.unpack_from("<ii", params) != (image.channels, image.block_frames):
@@ -92,11 +118,12 @@ def vector_checksum(image: Image, seed: int, space: "Space | None" = None) -> in
     samples = image.block_frames * image.channels
     noise_state = bytearray(4)
     no_input = decoder.block[:0]
+    make_noise = kernel_module(kernel_ids.NOISE, no_input).run
     checksum = 0
     for seconds, shift in _TEST_VECTOR:
         params = bytearray(struct.pack("<III", samples, seed, shift))
         for _ in range(seconds * image.rate_mhz // (1000 * image.block_frames) + 1):
-            bdbci_kernels.run(kernel_ids.NOISE, params, noise_state, no_input, decoder.block, 0)
+            make_noise(kernel_ids.NOISE, params, noise_state, no_input, decoder.block, 0)
             decoder.step(0)
             checksum = bdbci_kernels.crc32(decoder.output, checksum)
     return checksum

@@ -11,7 +11,7 @@ from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
 from bdbci_boards.virtual import calls
 
-WALK = replace(CONDITIONS["both"], duplex=True)
+WALK = replace(CONDITIONS["both"], duplex=True, independent=True)
 
 
 @pytest.fixture

@@ -15,7 +15,8 @@ from bdbci_core import protocol
 from bdbci_core.exo_messages import LEFT
 from bdbci_core.image import Image
 
-WALK = replace(CONDITIONS["both"], duplex=True)
+INTERLEAVED = replace(CONDITIONS["both"], independent=True)
+WALK = replace(INTERLEAVED, duplex=True)
 
 
 def age_electrode(rig, **changes):
@@ -113,12 +114,12 @@ def test_only_the_operator_clears_a_fault_and_then_it_is_disarmed(watch, calibra
 
 def test_one_clearing_serves_both_nodes_after_a_watchdog_reset(watch):
     rig = watch()
-    rig.session.start(CONDITIONS["both"])
+    rig.session.start(INTERLEAVED)
     rig.run_into_swing()
     rig.device.hang(5)
     rig.device.run_for(4)
     rig.reconnect().client.clear_fault()
-    rig.session.start(CONDITIONS["both"])
+    rig.session.start(INTERLEAVED)
     rig.run_into_swing(2)
     assert rig.session.status().state == "armed"
 
@@ -162,7 +163,7 @@ def test_stop_is_confirmed_only_after_the_last_pulse_has_begun(watch, calibrated
 
 def test_while_armed_nothing_is_loaded_replayed_or_written(watch, model):
     rig = watch()
-    rig.session.start(CONDITIONS["both"])
+    rig.session.start(INTERLEAVED)
     client, operations = rig.session.client, rig.bench.storage.operations
     for attempt in (
         lambda: rig.session.configure(plan=bench_stimulation(right_hz=50)),
@@ -194,7 +195,7 @@ def test_a_bad_lead_or_a_missing_exoskeleton_keeps_it_from_arming(watch):
     rig = watch()
     rig.hardware.set_lead(3, "open")
     with pytest.raises(BdbciError, match=r"open_lead.*connector"):
-        rig.session.start(CONDITIONS["both"])
+        rig.session.start(INTERLEAVED)
     rig.session.client.clear_fault()
     rig.exo.link_faults.loss = 1.0
     rig.device.run_for(2)

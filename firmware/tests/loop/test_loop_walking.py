@@ -15,7 +15,7 @@ from bdbci.device.session import Jobs
 from bdbci.duplex import DuplexRefusedError
 from bdbci_device.loop import SETTLE_US
 
-INTERLEAVED = CONDITIONS["both"]
+INTERLEAVED = replace(CONDITIONS["both"], independent=True)
 DUPLEX = replace(INTERLEAVED, duplex=True)
 both_modes = pytest.mark.parametrize("jobs", [INTERLEAVED, DUPLEX], ids=["interleaved", "duplex"])
 

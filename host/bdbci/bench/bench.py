@@ -38,7 +38,7 @@ class Bench:
         *,
         exo: ExoRig | None = None,
         artifact_uv: float = 0.0,
-        device_id: bytes = b"\1\0\0\0\0\0\0\0",
+        device_id: bytes = bytes(7) + b"\1",
     ) -> None:
         self.now_us = 0
         self.to_device = bytearray()

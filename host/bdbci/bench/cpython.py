@@ -12,13 +12,13 @@ class _PastTheFirmware(BaseException):
 
 
 class CPython:
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, bench: Bench, board: type[VirtualBoard] = VirtualBoard) -> None:
+        self._bench, self._board = bench, board
         self.node: Node | None = None
 
     def run(self) -> int:
         try:
-            self.node = self.node or Node(VirtualBoard("cpython", self._call))
+            self.node = self.node or Node(self._board("cpython", self._call))
             return self.node.poll()
         except _PastTheFirmware as carrier:
             raise carrier.args[0] from None

@@ -24,7 +24,7 @@ _QEMU = (
 )
 
 
-def build(*tools: str) -> tuple[Path, dict[str, bytes]]:
+def build(*tools: str, main: Path | None = None) -> tuple[Path, dict[str, bytes]]:
     """The interpreter with the firmware in it, and the other files, once `tools` are found too."""
     for module in ("elftools", "filelock", "mpy_cross", "platformdirs"):
         import_extra(module, "m0", "the emulated Cortex-M0")
@@ -33,7 +33,7 @@ def build(*tools: str) -> tuple[Path, dict[str, bytes]]:
 
     try:
         toolchain.require("arm-none-eabi-gcc", "make", *tools)
-        files = bundle.bundle(port.MAIN)
+        files = bundle.bundle(main or port.MAIN)
         packages = {name: files.pop(name) for name in sorted(files) if "/" in name}
         return port.interpreter(packages), files
     except toolchain.BuildError as error:
@@ -75,8 +75,9 @@ class M0:
         bench: Bench,
         heap_bytes: int = HEAP_BYTES,
         extra_files: Mapping[str, bytes] | None = None,
+        main: Path | None = None,
     ) -> None:
-        interpreter, files = build(_QEMU[0])
+        interpreter, files = build(_QEMU[0], main=main)
         self.port = Port(bench, {**files, **(extra_files or {})}, heap_bytes)
         self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
         # In a session of its own, so that Ctrl-C reaches only us. It ends when its pipes close.

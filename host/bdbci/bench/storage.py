@@ -1,6 +1,7 @@
 """NOR flash that is stricter than the real thing, and whose power can be cut at any operation."""
 
 import mmap
+import random
 from pathlib import Path
 from typing import cast
 
@@ -24,11 +25,14 @@ class Storage:
     def __init__(self, state_dir: Path | None) -> None:
         self.memory = bytearray(_BLANK) if state_dir is None else _map_file(state_dir)
         self.operations = 0  # erases and writes
-        self._cut: tuple[int, int] | None = None
+        self._cut: tuple[int, int, float | None] | None = None
 
-    def cut_power(self, after_operations: int, torn_bytes: int) -> None:
-        """Let so many more operations finish; the next changes only its first `torn_bytes`."""
-        self._cut = (self.operations + after_operations, torn_bytes)
+    def cut_power(self, after_operations: int, torn_bytes: int, share: float | None = None) -> None:
+        """Let so many more operations finish; the next changes only its first `torn_bytes`.
+
+        Given a share, it changes only that share of their bits, as cells that charge unevenly do.
+        """
+        self._cut = (self.operations + after_operations, torn_bytes, share)
 
     def loadout(self) -> Loadout:
         """What a device would boot with."""
@@ -55,7 +59,14 @@ class Storage:
 
     def _change(self, start: int, data: bytes) -> None:
         if self._cut and self._cut[0] == self.operations:
-            torn, self._cut = data[: self._cut[1]], None
+            (_, torn_bytes, share), self._cut = self._cut, None
+            torn = data[:torn_bytes]
+            if share is not None:
+                chance = random.Random(self.operations)
+                bits = chance.choices("10", (share, 1 - share), k=8 * len(torn))
+                old = int.from_bytes(self.memory[start : start + len(torn)])
+                changed = (old ^ int.from_bytes(torn)) & int("".join(bits), 2)
+                torn = (old ^ changed).to_bytes(len(torn))
             self.memory[start : start + len(torn)] = torn
             raise PowerCutError
         self.memory[start : start + len(data)] = data

@@ -38,6 +38,7 @@ _FAULTS = {
     codes.FAULT_SENSING: "sensing",
     codes.FAULT_DEADLINE: "deadline",
     codes.FAULT_HARDWARE: "pulse_hardware",
+    codes.FAULT_NOT_SKIN: "not_skin",
     codes.FAULT_GATE: "gate",
     codes.FAULT_EXCEPTION: "exception",
     codes.FAULT_WATCHDOG: "watchdog",
@@ -92,8 +93,13 @@ _REFUSALS = {
         "Run `bdbci calibrate duplex`, or interleave.",
     ),
     protocol.NARROW_LINK: (
-        "this link cannot carry the raw signal",
+        "this link cannot carry the raw 32-channel signal",
         "A radio carries decisions, events and each input's level; for more, connect by cable.",
+    ),
+    protocol.NO_RADIO_LINK: (
+        "the base-station bridge cannot reach a brain node",
+        "Check that the brain node is on and near, and that both were paired: "
+        "run `bdbci pair` on each one's cable.",
     ),
     protocol.CABLE_ONLY: ("the device does that only over its cable", "Connect it by USB."),
     protocol.DECODED_ON_HOST: (

@@ -16,7 +16,10 @@ from bdbci.stimulation.plan import LEG_NAMES
 from bdbci_core import protocol
 from bdbci_core.image import AMPLIFIER_INPUTS, Image
 from bdbci_core.kernel_ids import RESUME
+from bdbci_core.loadout import pack_loadout, part_bounds
 from bdbci_core.runner import vector_checksum
+
+KEEP_ALIVE_FRAME = framed(struct.pack(protocol.HEADER, protocol.KEEP_ALIVE.code, 0))
 
 
 class Status(NamedTuple):
@@ -66,15 +69,18 @@ class Decision(NamedTuple):
 
 
 @contextmanager
-def connect(port: str | None = None) -> Iterator["Client"]:
-    """A client of the device on a serial port; see `find_port` for the default."""
+def connect(port: str | None = None, local: bool = False) -> Iterator["Client"]:
+    """A client of the device on a serial port; see `find_port` for the default.
+
+    With `local`, a bridge answers for itself, in place of the brain node that it reaches.
+    """
     with closing(SerialPort(find_port(port))) as transport:
-        yield Client(transport)
+        yield Client(transport, local)
 
 
 class Client:
-    def __init__(self, transport: Transport) -> None:
-        self.link = Link(transport)
+    def __init__(self, transport: Transport, local: bool = False) -> None:
+        self.link = Link(transport, local)
 
     def status(self) -> Status:
         return self._status(self.link.ask(protocol.STATUS))
@@ -155,12 +161,11 @@ class Client:
 
     def keep_alive(self) -> None:
         """Tell a supervised run that its host is still here. Any request does so too."""
-        message = protocol.KEEP_ALIVE
-        self.link.transport.write(framed(struct.pack(message.layout, message.code, 0)))
+        self.link.transport.write(KEEP_ALIVE_FRAME)
 
     def flash(self, image: bytes) -> str:
         """Replace the model, and give its id."""
-        self.store(self.read_setup().updated(image, None))
+        self.store(self.read_setup_for(image).updated(image, None))
         return Image(image).model_id
 
     def store(self, setup: Setup) -> None:
@@ -182,10 +187,34 @@ class Client:
             self.link.ask(protocol.UPLOAD_DATA, offset, data=data[offset : offset + step])
 
     def read_setup(self) -> Setup:
+        return Setup.from_bytes(self._read_loadout(0))
+
+    def read_setup_for(self, image: bytes | None) -> Setup:
+        """Less any model and cleaner that the image would replace: a radio is slow to read them."""
+        if image is None or self.status().model_id == Image(image).model_id:
+            return self.read_setup()
+        return self.read_settings()
+
+    def read_settings(self) -> Setup:
+        """The stimulation settings and their contacts' names alone."""
+        _, _, settings_at, notes_at, end = self._loadout_bounds()
+        rest, split = self._read_loadout(settings_at)[: end - settings_at], notes_at - settings_at
+        return Setup.from_bytes(pack_loadout(settings=rest[:split], notes=rest[split:]))
+
+    def has_cleaner(self) -> bool:
+        cleaner_at, model_at, *_ = self._loadout_bounds()
+        return model_at > cleaner_at
+
+    def _loadout_bounds(self) -> list[int]:
+        return part_bounds(self.link.ask(protocol.READ_LOADOUT, 0).data)
+
+    def _read_loadout(self, offset: int) -> bytes:
         data = b""
-        while part := self.link.ask(protocol.READ_LOADOUT, len(data)).data:
+        while True:
+            (length,), part = self.link.ask(protocol.READ_LOADOUT, offset + len(data))
             data += part
-        return Setup.from_bytes(data)
+            if not part or offset + len(data) >= length:
+                return data
 
     def read_model(self) -> bytes:
         """The image of the active model."""

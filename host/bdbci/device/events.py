@@ -60,7 +60,7 @@ class Train(Event):
     period_us: int
     charge_nc: int  # of the first phases
     residual_mv: int  # the reading furthest from zero
-    cut_by: str | None  # "stop", "duty", "expired" (no more set-points came) or a fault
+    cut_by: str | None  # "stop", "duty", a fault, or for set-points "expired" or "longest"
     probe: bool  # part of the impedance check
 
     @property

@@ -13,19 +13,27 @@ _JOBS = {
     protocol.STIMULATE: "stimulate",
     protocol.DUPLEX: "duplex",
     protocol.SEND_SIGNAL: "signal",
+    protocol.HAND: "hand",
+    protocol.SET_POINTS: "set-points",
+    protocol.SEND_LEVELS: "levels",
+    protocol.SUPERVISED: "supervised",
 }
 
 
 def overview(client: Client) -> dict[str, Any]:
-    status, setup, totals = client.status(), client.read_setup(), client.totals()
+    status, setup, totals = client.status(), client.read_settings(), client.totals()
     legs = {name: leg | totals[name]._asdict() for name, leg in setup.legs().items()}
     shown = ("board", "state", "model_id", "fault", "fault_detail", "advice")
     return {
         **{name: getattr(status, name) for name in (*shown, "damaged_frames", "overruns")},
+        "device_id": client.link.device_id,
+        "firmware": client.link.firmware,
         "simulated": status.board in SIMULATED_BOARDS,
         "jobs": [name for bit, name in _JOBS.items() if status.jobs & bit],
         "stimulation": legs or None,
-        "duplex_calibrated": bool(setup.cleaner),
+        "duplex_calibrated": client.has_cleaner(),
+        "can_roll_back": status.can_roll_back,
+        "paired": status.paired,
     }
 
 
@@ -33,6 +41,8 @@ def overview_text(seen: dict[str, Any]) -> str:
     jobs = f": {', '.join(seen['jobs'])}" if seen["jobs"] else ""
     lines = [
         f"board  {seen['board']}{' (simulated)' * seen['simulated']}",
+        f"id     {seen['device_id']}, firmware {seen['firmware']}",
+        f"radio  {'paired' if seen['paired'] else 'not paired'}",
         f"state  {seen['state']}{jobs}",
         f"model  {seen['model_id'] or 'none'}",
     ]

@@ -1,5 +1,6 @@
 """A host's dealings with one device: configure, start, listen, stop."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from bdbci_core.image import Image
 
 _ARMING_PATIENCE_S = 30.0
 _ASK_EVERY_S = 0.1
+_KEEP_ALIVE_S = 0.2  # so that ten in a row must be lost to end a run
 _LAST_WORDS_S = 0.05  # for the report of a train that STOP has cut short
 
 
@@ -34,6 +36,11 @@ class Jobs:
     levels: bool = False  # send each input's size, which a radio can carry
     independent: bool = False  # keep the outputs on even if this host falls silent
 
+    @property
+    def supervised(self) -> bool:
+        has_outputs = self.step or self.stimulate or self.hand or self.set_points
+        return has_outputs and not self.independent
+
     def bits(self) -> int:
         return (
             self.decode * protocol.DECODE
@@ -44,6 +51,7 @@ class Jobs:
             | self.hand * protocol.HAND
             | self.set_points * protocol.SET_POINTS
             | self.levels * protocol.SEND_LEVELS
+            | self.supervised * protocol.SUPERVISED
         )
 
 
@@ -58,6 +66,7 @@ class Acquisition:
 class Session:
     """It may be opened on a device that is already running, and leaves it running if dropped.
 
+    A supervised run lasts only while the session is used: call `events` at least once a second.
     Each impedance measured is appended to `impedance_log`. It is for one thread at a time.
     """
 
@@ -74,6 +83,8 @@ class Session:
         client.telemetry(0)  # What was waiting in the port may be of an earlier run.
         status = client.status()
         self._with_signal = bool(status.jobs & protocol.SEND_SIGNAL)
+        self._supervising = bool(status.jobs & protocol.SUPERVISED)
+        self._kept_alive_s = -math.inf
         image = self.setup.image
         frames = Image(image).block_frames if image else protocol.DEFAULT_BLOCK_FRAMES
         self._telemetry = Telemetry(status, client.link.transport.now_s, frames)
@@ -96,6 +107,8 @@ class Session:
         if (jobs.stimulate or jobs.set_points) and self._impedance_log:
             impedance.check_appendable(self._impedance_log)
         self.status()
+        self._supervising, self._kept_alive_s = jobs.supervised, -math.inf
+        self._keep_alive()
         start_us, rate_mhz, block_frames, nv_per_count = self.client.start(jobs.bits())
         self._with_signal = jobs.signal
         self._telemetry.begin_run(block_frames)
@@ -136,6 +149,7 @@ class Session:
 
     def count_losses(self, status: Status) -> None:
         """Make `Lost` events of all that was sent before this status and has not come."""
+        self._supervising = bool(status.jobs & protocol.SUPERVISED)
         self._listen(0)
         self._waiting += self._telemetry.reconcile(status, self._with_signal)
 
@@ -165,7 +179,22 @@ class Session:
                 f"the device did not arm: {status.fault}. {status.advice} {advice.CLEAR_FAULT}"
             )
 
+    def _keep_alive(self) -> None:
+        now_s = self.client.link.transport.now_s()
+        if self._supervising and now_s >= self._kept_alive_s + _KEEP_ALIVE_S - 1e-6:
+            self._kept_alive_s = now_s
+            self.client.keep_alive()
+
     def _listen(self, duration_s: float) -> None:
+        clock_s = self.client.link.transport.now_s
+        end_s = clock_s() + duration_s
+        self._keep_alive()
+        while self._supervising and (due_s := self._kept_alive_s + _KEEP_ALIVE_S) < end_s:
+            self._take(due_s - clock_s())
+            self._keep_alive()
+        self._take(end_s - clock_s() if self._supervising else duration_s)
+
+    def _take(self, duration_s: float) -> None:
         for packet in self.client.telemetry(duration_s):
             for event in self._telemetry.read(packet):
                 self._waiting.append(event)

@@ -8,8 +8,10 @@ from typing import Any
 from bdbci.errors import BdbciError
 from bdbci.stimulation import StimulationPlan
 from bdbci.stimulation.plan import LEG_NAMES
-from bdbci_core.image import ImageError
+from bdbci_core.image import Image, ImageError
+from bdbci_core.kernel_ids import SETPOINT
 from bdbci_core.loadout import Loadout, pack_loadout
+from bdbci_core.stim_limits import SURFACE
 from bdbci_core.stim_settings import parse_settings
 
 
@@ -39,11 +41,24 @@ class Setup:
             raise BdbciError(f"{error}. Nothing was sent. Train the model again.") from error
 
     def updated(self, image: bytes | None, plan: StimulationPlan | None) -> "Setup":
-        """With a new model, new settings or both. A cleaner is kept only if nothing changes."""
+        """With a new model, new settings or both. A cleaner is kept only if nothing changes.
+
+        A new model drops old settings that are for the other kind of electrode.
+        """
         new = self if image is None else replace(self, image=image)
         if plan is not None:
             contacts = {LEG_NAMES[leg]: list(pair) for leg, pair in plan.contacts.items()}
             new = replace(new, settings=plan.to_bytes(), contacts=contacts)
+        if new.image and new.settings:
+            graded = Image(new.image).kernel == SETPOINT
+            if graded != (parse_settings(new.settings).electrode_kind == SURFACE):
+                if plan is not None:
+                    needed, given = ("surface", "cortical") if graded else ("cortical", "surface")
+                    raise BdbciError(
+                        f"the settings are for {given} electrodes, but the model goes only with "
+                        f"{needed} ones. Nothing was sent. Flash a model and settings that match."
+                    )
+                new = replace(new, settings=b"", contacts={})
         return self if new == self else replace(new, cleaner=b"")
 
     def longest_train_s(self) -> float:

@@ -19,10 +19,11 @@ from bdbci_core.ticks import TICKS_MAX, ticks_diff
 _WORDS = struct.Struct(f"<{codes.EVENT_WORDS}i")
 _HAND = {protocol.HAND_HOLD: "hold", protocol.HAND_CLOSE: "close", protocol.HAND_OPEN: "open"}
 _CUT_BY = {
-    codes.REFUSED_EXPIRED: "expired",
     codes.OK: None,
     codes.REFUSED_DISARMED: "stop",
     codes.REFUSED_DUTY: "duty",
+    codes.REFUSED_EXPIRED: "expired",
+    codes.REFUSED_SPENT: "longest",
 }
 
 

@@ -1,6 +1,11 @@
 /* Checks buffers and picks the kernel, so that neither binding has logic of its own. */
 #include "kernel.h"
 
+/* A device's native module holds only some of the rows. */
+#ifndef BD_BUILT
+#define BD_BUILT BD_KERNELS
+#endif
+
 static bool aligned(const bd_buffer *buffer, uintptr_t bytes) {
     return ((uintptr_t)buffer->data & (bytes - 1)) == 0;
 }
@@ -20,7 +25,7 @@ bool bd_measure(int kernel, const bd_buffer *params, bd_sizes *sizes) {
     if (kernel == id) {                                                   \
         return bd_##name##_sizes(params->data, params->bytes / 4, sizes); \
     }
-    BD_KERNELS(MEASURE)
+    BD_BUILT(MEASURE)
     return false;
 }
 
@@ -46,7 +51,7 @@ int bd_run(int kernel, const bd_buffer *params, const bd_buffer *state, const bd
     if (kernel == id) {                                               \
         bd_##name##_step(params->data, state->data, from, to, flags); \
     }
-        BD_KERNELS(STEP)
+        BD_BUILT(STEP)
     }
     return (int)blocks;
 }
