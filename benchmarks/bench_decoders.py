@@ -19,6 +19,7 @@ _SUBJECT_S, _FILLING_S, _COUNTED_S = 10.0, 2.02, 1.0
 
 
 def measure() -> Iterator[Figure]:
+    errors = []
     for name in DECODERS:
         model, decoder = train_example(name), find_decoder(name)
         subject = subject_for(model.image, name, _SUBJECT_S, 1, False, decoder.example().cues_s)
@@ -29,6 +30,7 @@ def measure() -> Iterator[Figure]:
             what = "its set-point kernel alone, since the host decodes"
         else:
             cycles = _firmware_cycles(model, subject)
+            errors.append(abs(estimate["load"] * PICO_HZ / cycles - 1))
             what = (
                 f"the whole firmware, {len(frontend.channels)} channels at {frontend.rate_hz:g} Hz;"
                 f" train estimates {estimate['load']:.3f}"
@@ -38,6 +40,8 @@ def measure() -> Iterator[Figure]:
         image_bytes, state_bytes = estimate["image_bytes"], estimate["state_bytes"]
         detail = f"{image_bytes} bytes of image and {state_bytes} of state"
         yield Figure(f"{name}_m0_kb", (image_bytes + state_bytes) / 1024, "cycle model", detail)
+    detail = "the worst, of the load that train prints against the whole firmware's"
+    yield Figure("m0_load_estimate_error", max(errors), "cycle model", detail, at_most=0.25)
 
 
 def _firmware_cycles(model: Model, subject: Recording) -> float:

@@ -10,7 +10,7 @@ from bdbci_core.runner import STATES_BYTES
 
 PICO_HZ, PAPER_HZ = 125e6, 48e6
 # The interpreter's own work for each block, and the gathering of each sample, on the cycle model.
-_LOOP_CYCLES, _GATHERING_CYCLES = 60_000, 8
+_LOOP_CYCLES, _GATHERING_CYCLES = 160_000, 8
 # The cycle model has no wait states, and a run with outputs has more to do than decode.
 _MOST_LOAD, _COMFORTABLE_LOAD = 0.9, 0.6
 

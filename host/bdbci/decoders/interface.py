@@ -107,6 +107,7 @@ class Decoder(ABC):
     kernel: int
     idle_holds_hand = False  # If so, and it has a veto, only the veto opens the hand.
     measures: Mapping[str, str] = {}  # a heading for each key of `scores` and of a fit's scores
+    compared: tuple[str, ...] = ()  # the keys by which `report` also compares conditions
 
     @abstractmethod
     def from_arrays(self, arrays: Arrays) -> FloatModel: ...

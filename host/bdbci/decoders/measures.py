@@ -26,6 +26,11 @@ def headings(notes: Notes) -> dict[str, str]:
     return _COMMON | {key: name for part in _parts(notes) for key, name in part.measures.items()}
 
 
+def compared(notes: Notes) -> dict[str, str]:
+    keys = find_decoder(notes.decoder).compared if notes.decoder in DECODERS else ()
+    return {key: headings(notes)[key] for key in keys}
+
+
 def score_lines(scores: Mapping[str, float | None], names: Mapping[str, str]) -> list[str]:
     known = {names.get(key, key): value for key, value in scores.items() if value is not None}
     width = max(map(len, known), default=0)

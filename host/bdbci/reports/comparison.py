@@ -1,6 +1,7 @@
 """Conditions against each other. A run is one observation, since its cues are not independent."""
 
 import math
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -22,10 +23,10 @@ _LEVEL = 0.05
 Runs = list[dict[str, Any]]
 
 
-def compare(runs: Runs) -> list[dict[str, Any]]:
+def compare(runs: Runs, measures: Mapping[str, str] = MEASURES) -> list[dict[str, Any]]:
     """Two-sided rank-sum tests of each pair, with Holm's (1979) correction within a measure."""
     found = []
-    for measure in MEASURES:
+    for measure in measures:
         groups = _by_condition(runs, measure)
         tests: list[dict[str, Any]] = []
         for pair in combinations(groups, 2):
@@ -52,6 +53,9 @@ def cautions(runs: Runs, tests: list[dict[str, Any]]) -> list[str]:
     found = []
     if len({run["simulated"] for run in runs}) > 1:
         found.append("simulated runs are mixed with real ones")
+    pairs = {(run["condition"], run["decoder"]) for run in runs}
+    if len(pairs) > len(dict(pairs)):
+        found.append("one condition mixes decoders; name each with `bdbci run --condition`")
     if not tests:
         found.append("nothing is compared: fewer than two conditions have decisions")
     elif any(2 / math.comb(sum(each["runs"]), each["runs"][0]) > _LEVEL for each in tests):
@@ -62,8 +66,10 @@ def cautions(runs: Runs, tests: list[dict[str, Any]]) -> list[str]:
     return found
 
 
-def describe(page: Page, runs: Runs, tests: list[dict[str, Any]]) -> None:
-    shown = {key: name for key, name in MEASURES.items() if _by_condition(runs, key)}
+def describe(
+    page: Page, runs: Runs, tests: list[dict[str, Any]], measures: Mapping[str, str]
+) -> None:
+    shown = {key: name for key, name in measures.items() if _by_condition(runs, key)}
     conditions = list(dict.fromkeys(run["condition"] for run in runs))
     if shown:
         caption = "Each dot is a run. Boxes span the quartiles, and the line is the median."
@@ -79,7 +85,7 @@ def describe(page: Page, runs: Runs, tests: list[dict[str, Any]]) -> None:
         page.table(
             ["measure", "conditions", "runs", "medians", "U", "p", "p (Holm)"],
             [
-                [MEASURES[t["measure"]], " / ".join(t["conditions"]), *(t[key] for key in keys)]
+                [measures[t["measure"]], " / ".join(t["conditions"]), *(t[key] for key in keys)]
                 for t in tests
             ],
         )
@@ -88,19 +94,19 @@ def describe(page: Page, runs: Runs, tests: list[dict[str, Any]]) -> None:
         "log": "log",
         "condition": "condition",
         "duration_s": "length (s)",
-        **MEASURES,
+        **shown,
         "charge_uc": "charge (uC)",
         "faults": "faults",
         "link_losses": "link losses",
         "complete": "complete",
     }
-    page.table(list(columns.values()), [[run[key] for key in columns] for run in runs])
+    page.table(list(columns.values()), [[run.get(key) for key in columns] for run in runs])
 
 
 def _by_condition(runs: Runs, measure: str) -> dict[str, list[float]]:
     groups: dict[str, list[float]] = {}
     for run in runs:
-        if run[measure] is not None:
+        if run.get(measure) is not None:
             # Rounded, so that values which differ only in floating point are ranked as ties.
             groups.setdefault(run["condition"], []).append(round(run[measure], 6))
     return groups

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from bdbci.decoders.measures import compared
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike, check_writable
 from bdbci.pages import Page
@@ -31,7 +32,7 @@ def report(paths: Sequence[PathLike], output: PathLike | None = None) -> dict[st
     else:
         result = _together(logs, runs)
         page = Page("Comparison of conditions", f"{len(logs)} runs", result["warnings"])
-        comparison.describe(page, runs, result["comparisons"])
+        comparison.describe(page, runs, result["comparisons"], _measures(logs))
         _add_timelines(page, logs)
     target = Path(output) if output is not None else _beside(logs)
     if output is None and not os.access(target.parent, os.W_OK):
@@ -75,13 +76,18 @@ def _refuse_repeats(logs: list[Log]) -> None:
             )
 
 
+def _measures(logs: list[Log]) -> dict[str, str]:
+    more = (compared(log.header.notes) for log in logs)
+    return comparison.MEASURES | {key: name for each in more for key, name in each.items()}
+
+
 def _together(logs: list[Log], runs: list[dict[str, Any]]) -> dict[str, Any]:
     by_warning: dict[str, list[str]] = {}
     for log, run in zip(logs, runs, strict=True):
         for each in warnings(log, run):
             by_warning.setdefault(each, []).append(log.path.name)
     found = [f"{', '.join(names)}: {each}" for each, names in by_warning.items()]
-    tests = comparison.compare(runs)
+    tests = comparison.compare(runs, _measures(logs))
     scored = [run for run in runs if run["rho"] is not None]
     return {
         **{key: mean(run[key] for run in scored) if scored else None for key in ("rho", "lag_s")},

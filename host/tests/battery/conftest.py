@@ -77,6 +77,11 @@ def trained(request, tmp_path_factory):
 
 
 @pytest.fixture
+def example_model(tmp_path_factory):
+    return lambda name: _trained(name, None, tmp_path_factory.getbasetemp()).model
+
+
+@pytest.fixture
 def device(monkeypatch, tmp_path):
     """The bench of `bdbci emulate`, which commands reach in this process on any --port."""
     monkeypatch.setenv("BDBCI_IMPEDANCE_LOG", str(tmp_path / "impedance.jsonl"))

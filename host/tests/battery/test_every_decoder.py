@@ -9,6 +9,7 @@ import bdbci
 from bdbci.errors import BdbciError
 from bdbci.evaluation import ENGINES
 from bdbci.notes import Notes
+from bdbci.reports.decoder import training_page
 
 
 def test_it_follows_another_session_of_its_subject(trained):
@@ -52,6 +53,11 @@ def test_the_image_alone_says_what_it_is(trained):
     notes, fitted = Notes.from_image(trained.model.image), trained.model.float_model
     assert (notes.decoder, notes.wrappers) == (trained.name, tuple(trained.model.wrappings))
     assert (notes.scale, notes.thresholds) == (fitted.scale, fitted.thresholds)
+
+
+def test_its_training_page_has_its_settings_and_load(trained):
+    html = training_page(trained.model).html()
+    assert all(each in html for each in (*trained.model.training["chosen"], "load on a Pico"))
 
 
 def test_fixed_point_follows_float(trained):
@@ -104,7 +110,7 @@ def test_a_recording_that_cannot_be_decoded_is_refused(trained):
         (trained.with_signal(np.full_like(trained.signal, np.nan)), {}, "missing"),
         (recording, {"stop_s": 0.06}, "longer"),
         (recording, {"start_s": 500}, "no signal from 500 s"),
-        (replace(recording, rate_hz=recording.rate_hz / 100), {}, "Hz"),
+        (replace(recording, rate_hz=recording.rate_hz / 100), {}, "needs"),
     ]:
         with pytest.raises(BdbciError, match=cause):
             bdbci.evaluate(spoilt, model, **options)

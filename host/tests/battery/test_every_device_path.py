@@ -8,6 +8,7 @@ import pytest
 from bdbci.bench.cases import twin_output
 from bdbci.bench.hand import HANDS, closure
 from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.decoders import DECODERS, declaration_of
 from bdbci.device import Client
 from bdbci.runs.reader import read_log
 from bdbci_core import kernel_ids
@@ -89,3 +90,15 @@ def test_a_run_on_the_bench_is_logged_reported_and_exported(trained, device, cli
     assert "data:image/png" in (tmp_path / "run.html").read_text()
     assert cli("export", path, "-o", tmp_path / "run.csv").code == 0
     assert ('"hand"' in (tmp_path / "run-events.csv").read_text()) == has_hand
+
+
+@pytest.mark.parametrize("name", [n for n in DECODERS if declaration_of(n).effector in HANDS])
+def test_its_demo_closes_and_opens_a_simulated_hand(
+    name, example_model, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("bdbci.bench.demo.train_example", example_model)
+    result = cli("demo", "--decoder", name, "-o", tmp_path, "--json").json
+    assert (result["simulated"], result["effector"]) == (True, declaration_of(name).effector)
+    assert min(result["rho"], result["closed_in_move"], result["opened_in_idle"]) > 0.6
+    assert "predicts nothing about a person" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")

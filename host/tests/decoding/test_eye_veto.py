@@ -186,10 +186,31 @@ def test_refusals(options, said):
         bdbci.train(eeg(44), decoder="hybrid", **options)
 
 
+@pytest.mark.parametrize("reading", [("--units", "mV"), ("--scale", 1000)])
+def test_a_tables_eye_channel_takes_the_unit_that_is_typed(cli, tmp_path, reading):
+    subject, table = eeg(54), tmp_path / "session.csv"
+    times_s = np.arange(subject.n_samples) / subject.rate_hz
+    codes = np.zeros(len(times_s))
+    for name, start_s, stop_s in subject.labels:
+        codes[(start_s <= times_s) & (times_s < stop_s)] = ("idle", "move", "eyes").index(name)
+    rows = np.column_stack([times_s, subject.read(range(6), 0, len(times_s)).T / 1000, codes])
+    header = ",".join(["time", *subject.channels, "label"])
+    np.savetxt(table, rows, "%.6f", ",", header=header, comments="")
+    options = ("--decoder", "hybrid", "--move", 1, "--veto", "eog", "--veto-labels", 2)
+    done = cli("train", table, *reading, *options, "-o", tmp_path / "model.npz", "--json")
+    expected = bdbci.train(subject, decoder="hybrid", veto="EOG").training["chosen"]
+    assert done.json["chosen"]["veto_threshold_uv"] == pytest.approx(expected["veto_threshold_uv"])
+
+
 def test_a_dead_eye_channel_is_refused():
     dead = altered(eeg(44), lambda signal_uv, _: signal_uv[-1].fill(0))
     with pytest.raises(BdbciError, match="EOG is missing, flat"):
         bdbci.train(dead, decoder="hybrid", **TYPED)
+
+
+def test_an_eye_channel_of_unknown_unit_is_refused():
+    with pytest.raises(BdbciError, match=r"unit of EOG .* is blank"):
+        bdbci.train(replace(eeg(44), units=(*["uV"] * 5, "")), decoder="hybrid", **TYPED)
 
 
 def test_the_decoder_that_runs_on_the_host_takes_no_veto():

@@ -74,9 +74,10 @@ def test_distinctiveness_is_pyriemanns():
 
 
 def test_whitening_drops_what_is_under_one_percent():
-    copying = np.vstack([np.eye(5), np.eye(5)[0]])
-    matrices = copying @ covariances(1) @ copying.T + 1e-3 * np.eye(6)
-    assert tangent.whitening(matrices, 0.99).shape == (5, 6)
+    for likeness, size in ((0.95, 3), (0.98, 2)):  # The pair's difference has (1 - likeness) / 3.
+        matrix = np.array([[1, likeness, 0], [likeness, 1, 0], [0, 0, 1e-4]])
+        white = tangent.whitening(matrix[None], 0.99)
+        np.testing.assert_allclose(white @ matrix @ white.T, np.eye(size), atol=1e-9)
 
 
 @pytest.mark.parametrize("size", [1, 6, 32])

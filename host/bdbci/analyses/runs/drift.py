@@ -115,7 +115,8 @@ def _scores(dates: list[Signals], model: PathLike | None) -> tuple[list[float], 
         signals.notes.extend(scored.warnings)
         rhos.append(np.nan if scored.rho is None else scored.rho)
     # The first recording is often the training data, on which the score flatters.
-    return rhos, float(np.fmin(rhos[0], loaded.training.get("cv_rho", np.nan)))
+    cv_rho = loaded.training.get("cv_rho")
+    return rhos, rhos[0] if cv_rho is None else float(np.fmin(rhos[0], cv_rho))
 
 
 def _features(signals: Signals, bands: list[Band], mains_hz: float | None) -> _Features:
