@@ -39,7 +39,8 @@ def field_potential_subject(
 
     def make(first: int, end: int, intent: Floats, hum: Floats) -> Floats:
         activity_uv = _FIELD_FAST_UV * fast.read(first, end) * np.exp(rises * intent)
-        return _FIELD_BACKGROUND_UV * slow.read(first, end) + activity_uv + _FIELD_MAINS_UV * hum
+        background_uv = _FIELD_BACKGROUND_UV * slow.read(first, end) + _FIELD_MAINS_UV * hum
+        return np.asarray(background_uv + activity_uv)
 
     channels = tuple(f"E{number + 1}" for number in range(count))
     return _cued(channels, FIELD_RATE_HZ, make, duration_s, session, resting, cues_s)

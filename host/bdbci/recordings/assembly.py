@@ -117,6 +117,7 @@ def _settle_units(
     signal = [channel for channel in channels if channel.kind is Kind.BRAIN]
     if options.units:
         _impose_unit(signal, options.units, notes)
+    _settle_eye_units(channels, signal, options)
     blank = [channel for channel in signal if not channel.unit]
     names = some([channel.name for channel in blank])
     ask = "Give --units (V, mV, uV or nV), or --scale with the size of one step in uV."
@@ -132,6 +133,18 @@ def _settle_units(
         raise BdbciError(f"it does not say the unit of {names}: the unit is blank. {ask}")
     elif blank:
         notes.append(f"it does not say the unit of {names}: the unit is blank. {ask}")
+
+
+def _settle_eye_units(
+    channels: Sequence[Channel], signal: Sequence[Channel], options: Options
+) -> None:
+    """An EOG shares the signal's amplifier, so a blank unit is what the user says of the signal."""
+    in_steps = options.scale and not any(channel.unit for channel in signal)
+    unit = options.units or ("uV" if in_steps else "")
+    for channel in channels:
+        is_eye = channel.kind is Kind.OTHER and "eog" in channel.name.lower()
+        if is_eye and not channel.unit and microvolts_per(unit):
+            channel.unit = unit
 
 
 def _convert_to_microvolts(channels: Sequence[Channel], scale: float) -> None:

@@ -74,7 +74,7 @@ class Hybrid(DeviceDecoder):
         threshold = fitted.rule.power_at(fitted.rule.move_above)
         page.heading("Laplacian")
         page.text(
-            f"The hand closes while its power round {fitted.frequency_hz:g} Hz is below "
+            f"Closing starts when the power round {fitted.frequency_hz:g} Hz falls under "
             f"{threshold:.3g} uV2/Hz, which is {1 - threshold / fitted.reference:.0%} below the "
             f"reference of {fitted.reference:.3g} uV2/Hz."
         )

@@ -40,6 +40,14 @@ class HybridModel(LevelModel):
     reference: float  # the power at rest
     variances_uv2: tuple[float, float]  # A window's variance outside these is implausible.
 
+    def threshold_settings(self) -> dict[str, float]:
+        """The falls from the reference past which closing starts, and short of which it stops."""
+        start, stop = (1 - self.rule.power_at(value) / self.reference for value in self.thresholds)
+        return {
+            "start_erd_percent": round(100 * start, 1),
+            "stop_erd_percent": round(100 * stop, 1),
+        }
+
     def to_arrays(self) -> Arrays:
         names = ("length", "frequency_hz", "reference", "variances_uv2")
         return {**self.rule.to_arrays(), **{name: np.array(getattr(self, name)) for name in names}}
@@ -76,7 +84,7 @@ class HybridModel(LevelModel):
         return run
 
     def cycles_a_block(self, frontend: Frontend) -> float:
-        a_decision = 40_000 + 1150 * self.length
+        a_decision = 31_000 + 960 * self.length
         return 30 * frontend.block_frames * len(frontend.channels) + a_decision / self.rule.every
 
 

@@ -21,6 +21,7 @@ _EVERY_S = 0.1
 _PAPER_WINDOW_S, _WINDOW_S = 0.5, 1.0
 _LOW_HZ, _HIGH_HZ = 8.0, 13.0
 _PAPER_SDS = 2.0
+_HYSTERESIS = (0.55, 0.45)  # a fifth either side of the threshold
 _TRIAL_S = 4.0  # the paper's rest between trials
 _LEAST_TRIAL_S = 1.0
 _PLAUSIBLE_BEYOND_SEEN = 4.0
@@ -63,10 +64,16 @@ def fit(dataset: Dataset, request: Request) -> Fit:
         fall = sds * found.rest_sd if sds else max(found.rest - found.moving, 0) / 2
         power = powers[:, found.laplacian, found.band]
         threshold = max(float(np.exp(found.rest - fall)), TINY_POWER)
-        return Rule(span, 1, True, threshold, *_plausible(power[rows])), power
+        edges = (0.5, 0.5) if sds else _HYSTERESIS
+        return Rule(span, 1, True, threshold, *_plausible(power[rows]), *edges), power
 
     found = _calibrate(logs, usable, dataset)
     rule, _ = rule_for(found, usable)
+    if rule.threshold <= rule.least:
+        raise BdbciError(
+            f"{sds:g} standard deviations below rest is less power than a live electrode has, so "
+            "the hand could never close. Lower --erd-sds; the paper has 2."
+        )
     channels, missing = candidates[found.laplacian]
     frequency_hz = float(hz[found.band] + HALF_BAND_HZ)
     variances_uv2 = _plausible(spectra[found.laplacian][1][usable])
@@ -87,7 +94,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
         "window_s": round(length / frontend.rate_hz, 3),
         "reference_uv2_per_hz": float(f"{model.reference:.4g}"),
         "mean_erd_percent": round(100 * (1 - float(np.exp(found.moving - found.rest))), 1),
-        "threshold_erd_percent": round(100 * (1 - rule.threshold / model.reference), 1),
+        **model.threshold_settings(),
     }
     scores = {"cv_closing_in_move": hit_share, "cv_closing_at_rest": false_share}
     warnings = _warnings(names, missing, false_share, "veto" in request.options)

@@ -22,6 +22,10 @@ class ThresholdModel(LevelModel):
     band_power: BandPower
     window: int  # blocks
 
+    def threshold_settings(self) -> dict[str, float]:
+        close, below = (float(f"{self.rule.power_at(value):.4g}") for value in self.thresholds)
+        return {"close_above_uv2_per_hz": close, "open_below_uv2_per_hz": below}
+
     def to_arrays(self) -> Arrays:
         return {
             **self.rule.to_arrays(),
@@ -50,7 +54,7 @@ class ThresholdModel(LevelModel):
 
     def cycles_a_block(self, frontend: Frontend) -> float:
         design = self.band_power
-        a_sample = 40 + 31 * len(design.bands_hz) + 30 * len(design.notches_hz)
+        a_sample = 32 + 27 * len(design.bands_hz) + 21 * len(design.notches_hz)
         return 2000 + frontend.block_frames * len(frontend.channels) * a_sample
 
 

@@ -1,5 +1,6 @@
 """Choosing the threshold decoder's band, channels and thresholds."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _MAX_NOTCHES = 8
 _HARMONICS = (1, 3, 5, 2, 7, 4, 9, 6, 8, 10)  # those that are usually strongest first
 _LEAST_CALIBRATION_S = 20.0
 _CLOSE_SDS = 3.0
+_LEAST_RISE = math.log(1.25)  # However steady the baseline, a small drift must not close the hand.
+_LEAST_CONTRAST = 1.5
 _ACTIVE_QUANTILE, _CLOSE_SHARE = 0.9, 1 / 3
 _PLAUSIBLE_BEYOND_SEEN, _PLAUSIBLE_BEYOND_CLOSE = 6.0, 30.0
 _WIDEST_RATIO = 500.0  # of the two thresholds; beyond it the value has no resolution left
@@ -84,6 +87,8 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     model = ThresholdModel(rule, design, window)
     baseline = float(np.exp(_baseline(np.log(power[usable] + TINY_POWER))[0]))
     warnings = _band_warnings(design, dataset) + _check_thresholds(rule, baseline, power[usable])
+    if not labelled:
+        warnings += _choice_warnings(_spread(logs[usable]))
     chosen: dict[str, Any] = {
         "band_hz": [[_LOW_HZ, bands_hz[-1][1]]],
         "notches_hz": [round(hz, 2) for hz in notches_hz],
@@ -94,14 +99,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
         "baseline_uv2_per_hz": float(f"{baseline:.4g}"),
     }
     score = level.cross_validate(dataset, usable, span, fit_on)[0] if labelled else None
-    return Fit(model, choose(usable), score, chosen | _in_power(rule), warnings)
-
-
-def _in_power(rule: Rule) -> dict[str, float]:
-    return {
-        "close_above_uv2_per_hz": float(f"{rule.power_at(rule.move_above):.4g}"),
-        "open_below_uv2_per_hz": float(f"{rule.power_at(rule.idle_below):.4g}"),
-    }
+    return Fit(model, choose(usable), score, chosen | model.threshold_settings(), warnings)
 
 
 def _typed_thresholds(request: Request) -> tuple[float, float] | None:
@@ -159,7 +157,8 @@ def _baseline(logs: NDArray[np.floating]) -> tuple[float, float]:
 def _rule(powers: Floats, typed: tuple[float, float] | None, span: int, every: int) -> Rule:
     logs = np.log(powers + TINY_POWER)
     mode, sd = _baseline(logs)
-    rise = max(_CLOSE_SDS * sd, _CLOSE_SHARE * (np.quantile(logs, _ACTIVE_QUANTILE) - mode))
+    active = float(np.quantile(logs, _ACTIVE_QUANTILE))
+    rise = max(_LEAST_RISE, _CLOSE_SDS * sd, _CLOSE_SHARE * (active - mode))
     close, below = typed or (float(np.exp(mode + rise)), float(np.exp(mode + rise / 2)))
     lowest, highest = np.exp(np.quantile(logs, [0.01, 0.99])).tolist()
     least = min(lowest, below) / _PLAUSIBLE_BEYOND_SEEN
@@ -186,6 +185,16 @@ def _check_thresholds(rule: Rule, baseline: float, powers: Floats) -> list[str]:
             f"--close-above {rule.threshold:g}: the hand may never close"
         ]
     return []
+
+
+def _choice_warnings(spreads: Floats) -> list[str]:
+    ordered = np.sort(spreads)[::-1]
+    if len(ordered) <= _CHANNELS or ordered[:_CHANNELS].mean() > _LEAST_CONTRAST * ordered[-1]:
+        return []
+    return [
+        f"no channel's power varies much more than the others', so the choice of {_CHANNELS} is "
+        "arbitrary. Record some attempts to move in that minute, or name --channels"
+    ]
 
 
 def _band_warnings(design: BandPower, dataset: Dataset) -> list[str]:

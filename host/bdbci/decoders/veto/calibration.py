@@ -88,6 +88,13 @@ def _watch(
     recording: Recording, frontend: Frontend, start_s: float, stop_s: float | None
 ) -> _Watch:
     """A slower recording keeps its rate: the smoothing is set in Hz."""
+    (pick,) = recording.pick(frontend.channels)
+    if recording.units and recording.units[pick] != "uV":
+        raise BdbciError(
+            f"the unit of {frontend.channels[0]} in {recording.name} is "
+            f"{recording.units[pick] or 'blank'}, and the veto needs a voltage. Give it a unit in "
+            "the file, or a name with EOG in it and then --units."
+        )
     if recording.rate_hz < frontend.rate_hz:
         frames = max(4, round(recording.rate_hz * frontend.block_s))
         frontend = replace(frontend, rate_hz=recording.rate_hz, block_frames=frames)
@@ -151,7 +158,7 @@ def _check_rest(watches: list[_Watch], classes: Classes, veto: Veto, hold: int) 
         for start_s, stop_s in classes.spans_s(watch.recording).tolist():
             others[watch.within(start_s, stop_s + HOLD_S)] = False
         vetoed = _lasting(others & (watch.peaks_uv > veto.threshold_uv), hold)
-        onsets += np.count_nonzero(np.diff(vetoed, prepend=False) & vetoed)
+        onsets += int(np.count_nonzero(np.diff(vetoed, prepend=False) & vetoed))
         held.append(vetoed)
         quiet.append(~_lasting(watch.peaks_uv >= veto.floor_uv, hold))
     share = float(np.concatenate(held).mean())
