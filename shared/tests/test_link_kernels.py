@@ -97,3 +97,18 @@ def test_copy():
 def test_nothing_reaches_outside_a_buffer(call):
     with pytest.raises(ValueError, match="bad kernel buffer"):
         call()
+
+
+@seeded
+@given(st.lists(st.integers(-32768, 32767), min_size=1, max_size=96), st.integers(1, 3))
+def test_levels_equal_their_twin(values, count):
+    frames = (values * 128)[: 32 * count + 32]
+    found = bytearray(34)
+    bdbci_kernels.levels(array("h", frames), count, found, 2)
+    assert found[2:] == twin.levels(frames[: 32 * count])
+
+
+@pytest.mark.parametrize(("count", "at"), [(0, 0), (3, 0), (2, 1), (2, 33)])
+def test_levels_stay_within_their_buffers(count, at):
+    with pytest.raises(ValueError, match="bad kernel buffer"):
+        bdbci_kernels.levels(bytes(128), count, bytearray(32), at)

@@ -5,7 +5,7 @@ from bdbci_core.ticks import TICKS_MAX, ticks_add
 from bdbci_device.chips.cc1101 import CHANNELS
 from bdbci_device.radio.packets import ANSWER, AT_HEADER, BRAIN, DATA, KIND_BITS
 from bdbci_device.radio.peer import Peer
-from bdbci_device.radio.station import NOTHING_US, Station
+from bdbci_device.radio.station import NOTHING_US, Station, left_us
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 _SILENCE_US = const(350_000)  # before a search
 _TEND_US = const(50_000)
-_ANSWER_US = const(25_000)
+_ANSWER_US = const(27_000)  # on each channel, in which it calls three times
+_CALL_EVERY_US = const(8_000)
 _FIRST_TRIES = const(4)  # on the last channel, before any other
 _TRIES = _FIRST_TRIES + 2 * (CHANNELS - 1)
 _REST_US = const(300_000)  # between sweeps
@@ -25,6 +26,8 @@ class Follower(Station):
 
     A packet of the old session ends it too. A role supplies the last five methods.
     """
+
+    _patience_us = 60_000  # What it hears may be its own rig, between whose packets are gaps.
 
     def __init__(
         self, chip: "CC1101", ticks_us: "Callable[[], int]", seed: bytes, role: int
@@ -42,17 +45,19 @@ class Follower(Station):
     def _forget(self) -> None:
         self._brain.close()
         self._home = self.channel
+        self._call_us = 0
         self._tries = 0  # of this sweep; 0 if there is no search
         self._may_talk = self._must_call = False
 
     def _listened(self, is_clear: bool, now_us: int) -> None:
-        self._may_talk = self._must_call = is_clear and self._tries > 0
+        self._must_call = is_clear and self._tries > 0
         if self._must_call:
+            self._call_us = now_us
             self._tend_us = ticks_add(now_us, _ANSWER_US)
 
     def _tend(self, now_us: int) -> int:
         self._brain.expire(now_us)
-        if self._may_talk and not self._tries and self.in_touch():
+        if self._may_talk and self.in_touch():
             return _TEND_US
         self._may_talk = self._must_call = False
         if self._tries >= _TRIES or not self._is_wanted(now_us):
@@ -81,21 +86,21 @@ class Follower(Station):
             return
         # The brain node has listened here, and this is its session.
         self._go_on_air()
-        if self._tries or not self._may_talk:
+        if not self._may_talk:
             self._tend_us = ticks_add(now_us, _TEND_US)
         self._home, self._tries = self.channel, 0
         self._may_talk, self._must_call = True, False
 
     def _next_us(self, now_us: int) -> int:
         if self._must_call:
-            return 0
-        if self._may_talk and self._brain.is_open and not self._tries:
+            return left_us(self._call_us, now_us)
+        if self._may_talk and self._brain.is_open:
             return self._next_body_us(now_us)
         return NOTHING_US
 
     def _compose(self, now_us: int) -> int:
         if self._must_call:
-            self._must_call = False
+            self._call_us = ticks_add(now_us, _CALL_EVERY_US + 8 * self._dice)
             return self._brain.call()
         return self._seal_body(now_us)
 

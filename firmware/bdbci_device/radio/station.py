@@ -39,6 +39,8 @@ class Station:
     A role supplies the last six methods. `seed` is 12 random bytes, new at every boot.
     """
 
+    _patience_us = 0
+
     def __init__(
         self, chip: "CC1101", ticks_us: "Callable[[], int]", seed: bytes, role: int
     ) -> None:
@@ -51,9 +53,10 @@ class Station:
         self._problem = ""
         self._phase = _OFF
         self._loaded = 0  # the length of a packet that the chip is holding
-        self._dice = seed[0]  # for random waits; each tag renews it
+        self._dice = seed[0]  # for random waits; each packet's tag and time renew it
         self._is_cleared = False  # whether the next tuning needs no listening
-        self._loudest_dbm = 0
+        self._is_quiet = self._was_quiet = False  # at the last sample, and at any of this listen
+        self._quiet_us = self._strength_dbm = 0
         self._due_us = self._free_us = self._tend_us = self._tuned_us = ticks_us()
 
     def set_key(self, key: bytes) -> None:
@@ -69,7 +72,7 @@ class Station:
             detail = self._problem or ("starting" if self._keyring.key else "not paired, so silent")
         else:
             khz = 402_150 + 300 * self.channel
-            detail = f"{khz // 1000}.{khz % 1000} MHz; {self._loudest_dbm} dBm at the last listen"
+            detail = f"{khz // 1000}.{khz % 1000} MHz; {self._strength_dbm} dBm at the last listen"
         return "CC1101", not self._problem, detail
 
     def sleep_us(self) -> int:
@@ -137,26 +140,38 @@ class Station:
             self._phase = _ON_AIR if self._is_cleared else _LISTENING
             self._hold(SETTLE_US)
             self._tuned_us = self._free_us
-            if not self._is_cleared:
-                self._loudest_dbm = -138
+            self._is_quiet = self._was_quiet = False
         else:
-            self._loudest_dbm = max(self._loudest_dbm, chip.strength_dbm())
-            if (now_us - self._tuned_us) & _TICKS_MAX < LISTEN_US:
-                self._hold(_SAMPLE_US)
-                return
+            self._sample(now_us)
+
+    def _sample(self, now_us: int) -> None:
+        """A channel that is only sometimes loud gets `_patience_us` in which to be clear."""
+        self._strength_dbm = self._chip.strength_dbm()
+        is_clear = self._strength_dbm <= CLEAR_DBM
+        if is_clear:
+            if not self._is_quiet:
+                self._quiet_us = now_us
+            self._was_quiet = True
+            is_over = (now_us - self._quiet_us) & _TICKS_MAX >= LISTEN_US
+        else:
+            patience_us = self._patience_us if self._was_quiet else LISTEN_US
+            is_over = (now_us - self._tuned_us) & _TICKS_MAX >= patience_us
+        self._is_quiet = is_clear
+        if is_over:
             self._phase = _ON_AIR
             self._due_us = self._tend_us = now_us
-            self._listened(self._loudest_dbm <= CLEAR_DBM, now_us)
+            self._listened(is_clear, now_us)
+        else:
+            self._hold(_SAMPLE_US)
 
     def _receive(self, now_us: int) -> None:
         length = self._chip.read()
         if length < 0:
             self._phase = _OFF
             return
-        if length or not left_us(self._free_us, now_us):
+        if length or left_us(self._free_us, self._ticks_us()) < SETTLE_US:
             self._hold(SETTLE_US)
-        if self._phase == _LISTENING:
-            self._loudest_dbm = max(self._loudest_dbm, CLEAR_DBM + 1)
+        self._is_quiet = False
         if length:
             self._take(length, self._phase == _ON_AIR, now_us)
 
@@ -176,7 +191,7 @@ class Station:
             chip = self._chip
             if not self._loaded:
                 self._loaded = self._compose(now_us)
-                self._dice = self._packet[self._loaded]
+                self._dice ^= (self._packet[self._loaded] ^ now_us) & 0xFF
                 chip.load(self._loaded)
             if chip.transmit():
                 self._hold((self._loaded + FRAMING_BYTES) * BYTE_US + _GAP_US)

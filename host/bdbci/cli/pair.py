@@ -64,6 +64,6 @@ def _pair(client: Client, key: bytes, earlier: list[Client]) -> dict[str, str]:
     except BdbciError as error:
         done = ", ".join(each.link.transport.name for each in earlier) or "none"
         raise BdbciError(
-            f"{link.board} on {link.transport.name} is unchanged: {error} Nodes done so far: {done}."
+            f"{link.board} on {link.transport.name} was not done: {error} Done so far: {done}."
         ) from error
     return {"port": link.transport.name, "board": link.board, "device_id": link.device_id}

@@ -97,7 +97,7 @@ class CC1101Model:
         two_bytes_us = 16_000_000 // sent.tuning.baud  # It needs the rest of the preamble.
         if self.state != RX or self._since_us > sent.start_us + two_bytes_us:
             return
-        if sent.tuning != self._tuning() or len(packet) > registers[_PKTLEN]:
+        if sent.tuning != self.tuning() or len(packet) > registers[_PKTLEN]:
             return
         if registers[_PKTCTRL1] & 3 and packet[0] != registers[_ADDR]:
             return
@@ -119,7 +119,8 @@ class CC1101Model:
                 self._strobe(address)
                 assert address != _SRES or next(sent, None) is None, "clocked during a reset"
             elif _SRES <= address <= _SNOP:
-                assert is_read and next(sent, None) is not None, "a status register was not read"
+                assert is_read, "a status register was written"
+                assert next(sent, None) is not None, "a status register's byte was not clocked"
                 yield self._status_register(address)
             else:
                 for value in sent:
@@ -138,7 +139,8 @@ class CC1101Model:
 
     def _write(self, address: int, value: int) -> int:
         if address == _FIFO:
-            assert self.state != TX and len(self._to_send) < _FIFO_BYTES, "the FIFO was overrun"
+            assert self.state != TX, "the FIFO was filled during a transmission"
+            assert len(self._to_send) < _FIFO_BYTES, "the FIFO was overfilled"
             self._to_send.append(value)
         elif address == _PATABLE:
             self.power_code = value
@@ -216,12 +218,15 @@ class CC1101Model:
         assert self.state == RX or is_race, "a transmission skipped the clear-channel check"
         self._check_settings()
         packet, carrier_hz = bytes(self._to_send[1:]), self.carrier_hz()
-        assert packet and self._to_send[0] == len(packet), "the FIFO does not hold one whole packet"
+        assert self._to_send[:1] == bytes([len(packet) or 1]), (
+            "the FIFO does not hold one whole packet"
+        )
         half_hz = self.deviation_hz() + self.baud() // 2  # by Carson's rule
         assert half_hz <= 150_000, "the emission is wider than 300 kHz"
-        assert 402e6 <= carrier_hz - half_hz <= 405e6 - 2 * half_hz, "outside 402-405 MHz"
+        assert 402e6 + half_hz <= carrier_hz <= 405e6 - half_hz, "outside 402-405 MHz"
         power_dbm = _POWER_DBM.get(self.power_code, 10)
-        assert power_dbm <= _LIMIT_DBM and not self.registers[_FREND0] & 7, "above 25 uW"
+        assert not self.registers[_FREND0] & 7, "only the first power entry is modelled"
+        assert power_dbm <= _LIMIT_DBM, "above 25 uW"
         is_clear = self._rssi_is_valid() and self.air.strength_dbm(carrier_hz) < _CARRIER_SENSE_DBM
         if is_clear or is_race:
             preamble = (2, 3, 4, 6, 8, 12, 16, 24)[self.registers[_MDMCFG1] >> 4 & 7]
@@ -229,12 +234,12 @@ class CC1101Model:
             end_us = start_us + (preamble + 7 + len(packet)) * 8_000_000 // self.baud()
             self._to_send.clear()
             self._enter(TX)
-            self.air.send(Transmission(self, self._tuning(), start_us, end_us, packet, power_dbm))
+            self.air.send(Transmission(self, self.tuning(), start_us, end_us, packet, power_dbm))
 
     def _rssi_is_valid(self) -> bool:
         return self.air.now_us >= self._since_us + _RSSI_US
 
-    def _tuning(self) -> Tuning:
+    def tuning(self) -> Tuning:
         return Tuning(self.carrier_hz(), self.baud(), bytes(self.registers[4:6]))
 
     def _enter(self, state: int, after_us: int = 0) -> None:

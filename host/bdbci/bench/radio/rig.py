@@ -14,10 +14,10 @@ from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import Processor, Target, VirtualDevice
 from bdbci.device import Client
 from bdbci_boards.virtual.radio import RadioBoard
-from bdbci_device.radio.brain import BrainRadio
 from bdbci_device.radio.packets import KEY_BYTES
 
 M0_MAIN = Path(bdbci_boards.__file__).parent / "m0" / "radio_main.py"
+M0_HEAP_BYTES = 144 * 1024
 
 
 class RadioCPython(CPython):
@@ -27,18 +27,13 @@ class RadioCPython(CPython):
     def run(self) -> int:
         """Shortens the sleep, as the board does when the firmware runs its own loop."""
         sleep_us = super().run()
-        assert self.node and isinstance(self.node.board, RadioBoard)
-        return self.node.board.rest_us(sleep_us)
-
-    @property
-    def radio(self) -> BrainRadio:
-        assert self.node and isinstance(self.node.board.radio, BrainRadio)
-        return self.node.board.radio
+        board = self.node.board if self.node else None
+        return board.rest_us(sleep_us) if isinstance(board, RadioBoard) else sleep_us
 
 
 TARGETS: dict[str, Callable[[Bench], Processor]] = {
     "cpython": RadioCPython,
-    "m0": partial(M0, main=M0_MAIN),
+    "m0": partial(M0, heap_bytes=M0_HEAP_BYTES, main=M0_MAIN),
 }
 
 

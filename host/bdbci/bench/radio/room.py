@@ -119,6 +119,7 @@ class RadioBench(Bench):
         super().__init__(*arguments, **options)
         seed = int.from_bytes(self.device_id)
         self.air = air or Air()
+        self.spi_byte_us = self.spi_bytes = 0  # what each byte costs the brain node, and how many
         self.chip = CC1101Model(self.air, seed)
         self.bridge = BridgeNode(self.air, seed)
         self.exo_end = ExoEnd(self.air, seed)
@@ -169,4 +170,6 @@ class RadioBench(Bench):
     def _exchange(self, _: int, sent: bytes) -> tuple[int, bytes]:
         received = bytearray(len(sent))
         self.chip.write_readinto(sent, received)
+        self.spi_bytes += len(sent)
+        self.pass_time(self.now_us + self.spi_byte_us * len(sent), wakeful=False)
         return 0, bytes(received)
