@@ -1,6 +1,6 @@
 """These tests reach a device only through its port: each emulated target, or `--port P`.
 
-They replace the model on the device.
+On a port they pass no current unless a dummy load is declared, and they put back what it stored.
 """
 
 import subprocess
@@ -9,6 +9,24 @@ import sys
 import pytest
 
 from bdbci.device import connect
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--dummy-load-ohm",
+        type=float,
+        metavar="OHM",
+        help="with --port: outputs 0 and 1 are wired only to this resistor and a capacitor in "
+        "series, so run the tests that stimulate",
+    )
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "stimulates: on a port, it needs --dummy-load-ohm")
+    config.addinivalue_line("markers", "emulated: it needs the simulated subject or exoskeleton")
+    load_ohm = config.getoption("dummy_load_ohm", None)
+    if load_ohm is not None and not (config.getoption("port") and 200 <= load_ohm <= 5000):
+        raise pytest.UsageError(f"--dummy-load-ohm is {load_ohm:g}; give 200 to 5000, with --port")
 
 
 def pytest_generate_tests(metafunc):
@@ -20,7 +38,16 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture(scope="session")
 def device_port(request):
     if request.param == "attached":
-        yield request.config.getoption("port")
+        port = request.config.getoption("port")
+        with connect(port) as client:
+            if client.status().state in ("armed", "checking"):
+                pytest.exit(f"the device on {port} is armed. End its run with `bdbci stop`.", 1)
+            setup = client.read_setup()
+        yield port
+        with connect(port) as client:
+            client.stop()
+            client.clear_fault()
+            client.store(setup)
         return
     command = [sys.executable, "-m", "bdbci", "emulate", "--target", request.param, "--speed", "5"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as emulator:
@@ -62,5 +89,9 @@ def client(idle_port):
 
 def pytest_collection_modifyitems(config, items):
     """Nothing may pass current through whatever an attached board is wired to."""
-    if config.getoption("port"):
-        items[:] = [item for item in items if item.path.name != "test_hil_walking.py"]
+    if not config.getoption("port"):
+        return
+    barred = ["emulated"] + ["stimulates"] * (config.getoption("dummy_load_ohm") is None)
+    left_out = [item for item in items if any(map(item.get_closest_marker, barred))]
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]

@@ -92,3 +92,9 @@ def test_live_decisions_arrive_numbered(client):
 def test_a_kernel_with_bad_parameters_is_refused(client):
     with pytest.raises(RefusedError, match="bad kernel parameters"):
         client.start_kernel(kernel_ids.NOISE, struct.pack("<3i", 4, 0, 0))
+
+
+def test_every_part_passes_its_self_test(client):
+    parts = client.self_test()
+    assert parts
+    assert [part for part in parts if not part.ok] == []

@@ -1,10 +1,17 @@
 """One arithmetic: the twin, the host's build and the device's build agree to the bit."""
 
+import sys
 from functools import cache
 
 import pytest
 
 from bdbci.bench.cases import CASES
+
+ON_DEVICE = [
+    name
+    for name, case in CASES.items()
+    if not getattr(sys.modules[case.__module__], "HOST_ONLY", 0)
+]
 
 
 @cache
@@ -12,7 +19,7 @@ def make_case(name, seed):
     return CASES[name](seed)
 
 
-@pytest.mark.parametrize("name", list(CASES))
+@pytest.mark.parametrize("name", ON_DEVICE)
 def test_twin_host_and_device_agree(client, name):
     for seed in range({"noise": 4, "clean": 12}.get(name, 20)):
         case = make_case(name, seed)

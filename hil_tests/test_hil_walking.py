@@ -1,4 +1,4 @@
-"""The closed loop through the port. These pass current, so they run only on an emulator."""
+"""The closed loop through the port."""
 
 from pathlib import Path
 
@@ -9,6 +9,8 @@ from bdbci.device import connect
 from bdbci.device.events import Swung, Train
 from bdbci.device.session import Jobs, Session
 from bdbci.training import train
+
+pytestmark = [pytest.mark.emulated, pytest.mark.stimulates]
 
 STIM = Path(__file__).parents[1] / "examples" / "stim.toml"
 
@@ -29,7 +31,7 @@ def test_flash_walk_alone_stop_and_read_the_history(
     assert cli("flash", "--stim", STIM, *port).json["model_id"] == model_id
     assert cli("impedance", "--measure", *port).code == 0
     with connect(idle_port) as client:
-        Session(client, impedance_log=log).start(Jobs(step=True, stimulate=True))
+        Session(client, impedance_log=log).start(Jobs(step=True, stimulate=True, independent=True))
 
     assert cli("status", *port).json["state"] == "armed"
     assert "bdbci stop" in cli("flash", "--stim", STIM, *port).err

@@ -23,7 +23,8 @@ def silent_port():
 
 
 def attach(monkeypatch, **ids):
-    found = [SimpleNamespace(device=name, vid=vid, pid=5) for name, vid in ids.items()]
+    usb = {"pid": 5, "location": None, "serial_number": None}
+    found = [SimpleNamespace(device=name, vid=vid, **usb) for name, vid in ids.items()]
     monkeypatch.setattr(ports.list_ports, "comports", lambda: found)
     monkeypatch.delenv("BDBCI_PORT", raising=False)
 
@@ -43,12 +44,9 @@ def test_the_option_wins_then_the_variable_then_usb(monkeypatch):
     assert ports.find_port("option") == "option"
 
 
-@pytest.mark.parametrize(
-    ("ids", "advice"), [({"modem": 1}, "bdbci emulate"), ({"a": 0x2E8A, "b": 0x2E8A}, "a, b")]
-)
-def test_no_board_or_several(monkeypatch, ids, advice):
-    attach(monkeypatch, **ids)
-    with pytest.raises(BdbciError, match=advice):
+def test_no_board(monkeypatch):
+    attach(monkeypatch, modem=1)
+    with pytest.raises(BdbciError, match="bdbci emulate"):
         ports.find_port(None)
 
 

@@ -85,7 +85,7 @@ class Exoskeleton:
         self.steps: list[Step] = []
         self.presses_in_step = 0  # the machine ignores these, and the node must never make one
         self._roll_back_deg = roll_back_deg
-        self._horn_deg = REST_DEG
+        self.horn_deg = REST_DEG
         self._contact_us = 0
         self._time_us = 0
         self._pushed: Step | None = None
@@ -96,11 +96,11 @@ class Exoskeleton:
 
     def advance(self, time_us: int) -> None:
         elapsed_us, self._time_us = time_us - self._time_us, time_us
-        if self.angle is not None and self.angle != self._horn_deg:
+        if self.angle is not None and self.angle != self.horn_deg:
             reach_deg = _SERVO_DPS * elapsed_us / 1e6
-            low_deg, high_deg = self._horn_deg - reach_deg, self._horn_deg + reach_deg
-            self._horn_deg = min(max(self.angle, low_deg), high_deg)
-        if self._horn_deg < _CONTACT_DEG or self.faults.button_jammed:
+            low_deg, high_deg = self.horn_deg - reach_deg, self.horn_deg + reach_deg
+            self.horn_deg = min(max(self.angle, low_deg), high_deg)
+        if self.horn_deg < _CONTACT_DEG or self.faults.button_jammed:
             self._contact_us = 0
             return
         if self._contact_us < _DEBOUNCE_US <= self._contact_us + elapsed_us:

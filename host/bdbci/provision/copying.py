@@ -31,9 +31,11 @@ class Changes(NamedTuple):
 
 
 def installed_manifest(repl: Repl) -> dict[str, Any] | None:
-    if MANIFEST in repl.names(""):
-        with contextlib.suppress(ValueError):
-            return parse_manifest(repl.read(MANIFEST))
+    names = repl.names("")
+    for name in (MANIFEST, _SCRATCH):  # The last install may have been cut just before a rename.
+        if name in names:
+            with contextlib.suppress(ValueError):
+                return parse_manifest(repl.read(name))
     return None
 
 

@@ -10,7 +10,7 @@ from bdbci.device import Client, RefusedError, ports
 from bdbci.errors import BdbciError
 from bdbci.provision import copying
 from bdbci.provision.manifest import Bundle
-from bdbci.provision.repl import Interpreter, Repl
+from bdbci.provision.repl import Interpreter, Repl, load_mpremote
 from bdbci_boards.table import BOARDS, BRAIN, CIRCUITPYTHON, LINUX, BoardType, role_of
 from bdbci_core import protocol
 
@@ -37,6 +37,7 @@ def install(
     """With nothing `wanted`, it is what the board has, or else the first row that fits it."""
     if wanted:
         _check_has_repl(wanted)
+    load_mpremote()  # before any node is stopped
     named = ports.named_port(port)
     board = ports.board_with(named) if named else ports.only_board()
     bundle = None
@@ -162,7 +163,9 @@ def _await_start(board: ports.Attached, bundle: Bundle) -> str:
     give_up_s = time.monotonic() + RESTART_PATIENCE_S
     while time.monotonic() < give_up_s:
         time.sleep(0.5)
-        port = ports.board_with(board.repl_port).port  # CircuitPython has gained one.
+        port = ports.board_with(board.repl_port).port
+        if bundle.board.runtime == CIRCUITPYTHON and port == board.repl_port:
+            continue  # Its second port is not there yet, and a byte here could interrupt it.
         with contextlib.suppress(BdbciError), closing(ports.SerialPort(port)) as opened:
             found = ports.greet(opened)
             if found and (found.board, found.firmware) == (bundle.board.name, bundle.version):

@@ -4,8 +4,10 @@ import ast
 import contextlib
 import io
 import os
+import struct
 import zlib
 from collections.abc import Iterator
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from bdbci.errors import BdbciError, import_extra
@@ -72,6 +74,10 @@ class Interpreter(NamedTuple):
         return f"{self.runtime} {'.'.join(map(str, self.version))} on a {self.hardware}"
 
 
+def load_mpremote() -> ModuleType:
+    return import_extra("mpremote.transport_serial", "boards", "reaching a board's REPL")
+
+
 def checksum(contents: bytes) -> tuple[int, int]:
     return len(contents), zlib.crc32(contents)
 
@@ -81,8 +87,8 @@ class Repl:
 
     def __init__(self, port: str) -> None:
         self.port = port
-        serial = import_extra("mpremote.transport_serial", "boards", "reaching a board's REPL")
-        self._errors = (serial.TransportError, OSError)
+        serial = load_mpremote()
+        self._errors = (serial.TransportError, OSError, struct.error)
         self._exec_error = serial.TransportExecError
         with self._explained():
             self._transport = serial.SerialTransport(port, timeout=1)

@@ -6,14 +6,17 @@ Blinka chooses its board once, at import, so each scenario runs in a process of 
 import os
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 from exo_walk import ScriptedWalk
 
-from bdbci.bench import exo_machine
 from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
 from bdbci.bench.exo_rig import ExoRig
 from bdbci_core import exo_messages as msg
+
+SETTINGS = Path(__file__).parents[3] / "examples" / "exo.toml"
 
 
 def build(switch_pin):
@@ -40,16 +43,11 @@ def build(switch_pin):
     i2c._i2c = I2cBus(chips)
     rig.node = parts.build_node(
         rig.node_link,
-        i2c=i2c,
+        tomllib.loads(SETTINGS.read_text()),
+        gyros=parts.open_gyros(lambda: i2c),
         servo_pwm=ServoWire(board.Dx_OUTPUT, frequency=50),
         microphone=rig.microphone,
         disable_switch=digitalio.DigitalInOut(getattr(board, switch_pin)),
-        tone_hz=exo_machine.TONE_HZ,
-        rest_deg=exo_machine.REST_DEG,
-        press_deg=exo_machine.PRESS_DEG,
-        axis=exo_machine.AXIS,
-        left_sign=1,
-        right_sign=-1,
     )
     walk = ScriptedWalk(rig, poll_every_us=4_000)
     walk.start()
