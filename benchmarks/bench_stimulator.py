@@ -33,24 +33,34 @@ def measure() -> Iterator[Figure]:
     residual_mv, current_na = map(max, zip(*trains, strict=True))
     yield Figure("stim_polarising_residual_mv", residual_mv, "simulation", detail, at_most=50)
     yield Figure("stim_polarising_current_na", current_na, "simulation", detail, at_most=100)
-    current_na = max(t.mean_current_na for t in _trains([(_POLARISING_UF_CM2, 10_000)], True))
-    detail += " and 4 times the leakage, where no residual within 50 mV can give 100 nA"
-    yield Figure("stim_leaky_current_na", current_na, "simulation", detail)
+    rigs = list(_rigs([(_POLARISING_UF_CM2, 10_000)]))
+    armed = [rig for rig in rigs if rig.arm() or rig.stimulator.fault != codes.FAULT_LEAKAGE]
+    current_na = max(_longest_train(rig, True).mean_current_na for rig in armed)
+    detail += f" and 4 times the leakage, of the {len(armed)} in {len(rigs)} that pass the check"
+    yield Figure("stim_leaky_current_na", current_na, "simulation", detail, at_most=100)
 
 
 def _trains(surfaces: Iterable[tuple[int, int]], balancing: bool) -> Iterator[Balance]:
+    for rig in _rigs(surfaces):
+        if balancing:
+            rig.arm()
+        yield _longest_train(rig, balancing)
+
+
+def _longest_train(rig: StimRig, balancing: bool) -> Balance:
+    balance = rig.longest_train(codes.LEFT, balancing, late_us=15_000)
+    if rig.stimulator.fault:
+        raise RuntimeError(f"fault {rig.stimulator.fault} cut a measured train short")
+    return balance
+
+
+def _rigs(surfaces: Iterable[tuple[int, int]]) -> Iterator[StimRig]:
     cases = product(surfaces, _AREAS_MILLI_MM2, (100, 300), (0.05, -0.05), (2.0, -2.0))
     for seed, (surface, area, frequency_hz, mismatch, offset_mv) in enumerate(cases):
         current_ua = LIMITS[CORTICAL].largest_current_ua(area, 250)
-        rig = StimRig(
+        yield StimRig(
             Settings(area, LegSettings(0, 1, current_ua, frequency_hz, 250), None),
             Electrode.disc_pair(area / 1000, *surface),
             Circuit(mismatch=mismatch, offset_mv=offset_mv),
             seed,
         )
-        if balancing:
-            rig.arm()
-        balance = rig.longest_train(codes.LEFT, balancing, late_us=15_000)
-        if rig.stimulator.fault:
-            raise RuntimeError(f"fault {rig.stimulator.fault} cut a measured train short")
-        yield balance

@@ -63,6 +63,7 @@ FAULT_EXCEPTION = const(73)
 FAULT_WATCHDOG = const(74)
 FAULT_EMERGENCY_STOP = const(75)
 FAULT_NOT_SKIN = const(76)
+FAULT_LEAKAGE = const(77)
 
 # An event is EVENT_WORDS signed integers: kind, time_us, leg, code, then four values.
 EVENT_WORDS = const(8)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 
 from bdbci_core import stim_codes as codes
-from bdbci_core.stim_limits import CORTICAL, LIMITS, period_us, settings_refusal
+from bdbci_core.stim_limits import CORTICAL, LIMITS, SURFACE, period_us, settings_refusal
 from bdbci_core.stim_settings import (
     LegSettings,
     Settings,
@@ -155,3 +155,88 @@ def test_damaged_bytes_are_refused_or_within_the_limits():
             assert leg.current_ua * leg.phase_us <= 300 * read.area_milli_mm2
             assert leg.frequency_hz <= 300
     assert 100 < accepted < 2000
+
+
+def surface(area=500_000, train_ms=2000, ramp=40, curve=(240,) * 16, blocked=(), **changes):
+    fields = {"cathode": 17, "anode": 18, "current_ua": 5000, "frequency_hz": 20, "phase_us": 500}
+    return Settings(
+        area, LegSettings(**fields | changes), None, blocked, train_ms, SURFACE, ramp, curve
+    )
+
+
+@pytest.mark.parametrize(
+    ("field", "least", "most", "code"),
+    [
+        ("current_ua", 240, 20_000, codes.REFUSED_CURRENT),
+        ("frequency_hz", 10, 30, codes.REFUSED_FREQUENCY),
+        ("phase_us", 250, 500, codes.REFUSED_PHASE),
+        ("area", 150_000, 10_000_000, codes.REFUSED_AREA),
+        ("train_ms", 100, 30_000, codes.REFUSED_TRAIN_LENGTH),
+        ("ramp", 1, 100, codes.REFUSED_RAMP),
+    ],
+)
+def test_each_surface_range_five_steps_either_side(field, least, most, code):
+    for value in [*range(least - 5, least + 6), *range(most - 5, most + 6)]:
+        found, _ = settings_refusal(surface(**{field: value}))
+        assert found == (codes.OK if least <= value <= most else code), value
+
+
+def test_surface_outputs_are_none_of_the_cortical_ones():
+    for output in range(25):
+        other = 17 if output == 18 else 18
+        for pair in ({"cathode": output, "anode": other}, {"cathode": other, "anode": output}):
+            found, _ = settings_refusal(surface(**pair))
+            assert found == (codes.OK if 16 <= output <= 19 else codes.REFUSED_OUTPUT)
+
+
+def test_surface_charge_five_steps_either_side():
+    assert LIMITS[SURFACE].largest_current_ua(150_000, 500) == 15_000
+    for current_ua in range(14_995, 15_006):
+        found, _ = settings_refusal(surface(area=150_000, current_ua=current_ua))
+        assert found == (codes.OK if current_ua <= 15_000 else codes.REFUSED_CHARGE_DENSITY)
+
+
+def test_the_curve_five_steps_either_side():
+    for step in range(-5, 6):
+        expected = (codes.OK if step >= 0 else codes.REFUSED_CURVE, codes.NO_LEG)
+        for curve in (
+            (240 + step, *[900] * 15),
+            (*[900] * 15, 5000 - step),
+            (*[900] * 8, 900 + step, *[999] * 7),
+        ):
+            assert settings_refusal(surface(curve=curve)) == expected
+    for points in (0, 15, 17):
+        assert settings_refusal(surface(curve=(900,) * points))[0] == codes.REFUSED_CURVE
+
+
+def test_surface_settings_have_one_pair():
+    both, right_alone = surface(), surface()
+    both.legs = (both.legs[0], both.legs[0])
+    right_alone.legs = right_alone.legs[::-1]
+    for each in (both, right_alone):
+        assert settings_refusal(each) == (codes.REFUSED_NO_LEG, codes.NO_LEG)
+
+
+def test_the_surface_binary_form_is_fixed():
+    written = surface(curve=tuple(range(256, 272)), blocked=((16, 19),))
+    data = pack_settings(written)
+    head = "01 01 20a10700 d007 01  1112 8813 1400 f401  0000 0000 0000 0000  1013  2800"
+    assert data == bytes.fromhex(head + "".join(f"{low:02x}01" for low in range(16)))
+    read = parse_settings(data)
+    assert vars(read) | {"legs": None} == vars(written) | {"legs": None}
+    for wrong in (data[:-1], data + b"\0"):
+        assert refusal_of(wrong) == (codes.REFUSED_FORMAT, codes.NO_LEG)
+
+
+def test_no_one_changed_field_turns_a_kind_into_the_other():
+    relabelled = settings()
+    relabelled.electrode_kind, relabelled.ramp_ma_per_s = SURFACE, 40
+    relabelled.curve_ua = (240,) * 16
+    assert refusal_of(pack_settings(relabelled))[0] == codes.REFUSED_AREA
+    relabelled.area_milli_mm2 = 500_000
+    assert refusal_of(pack_settings(relabelled))[0] == codes.REFUSED_OUTPUT
+    assert refusal_of(b"\1\1" + IMAGE[2:])[0] == codes.REFUSED_FORMAT
+
+
+def test_the_least_cortical_contact_could_take_the_skin_probe():
+    assert LIMITS[SURFACE].current_ua[0] <= LIMIT.largest_current_ua(500, 500)

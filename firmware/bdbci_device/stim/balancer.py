@@ -43,18 +43,23 @@ class Balancer:
         """How far one phase moves the pair's voltage."""
         self._polarisation_mv = max(polarisation_mv, _LEAST_POLARISATION_MV)
 
-    def centre(self, polarisation_mv: int, period_us: int) -> None:
+    def centre(self, polarisation_mv: int, period_us: int) -> int:
         """Choose the residual at which the pair's mean voltage, and so its leakage, is zero.
 
         Each pulse dips the voltage by `polarisation_mv` for about a phase and a gap. A residual
         of zero would leave that dip uncancelled, and a direct current through the tissue.
+        Gives the mean voltage, in mV, that is left because the residual may be no larger.
         """
         dip_us = self._full_ticks // TICKS_PER_US + GAP_US
         target_q = (max(polarisation_mv, 0) * dip_us << _FRACTION_BITS) // period_us
         self._target_q = min(target_q, _LARGEST_TARGET_MV << _FRACTION_BITS)
+        return (target_q - self._target_q) >> _FRACTION_BITS
 
     def residual_mv(self) -> int:
         return self._residual_q >> _FRACTION_BITS
+
+    def bias_ticks(self) -> int:
+        return (self._bias_q + 32) >> _FRACTION_BITS
 
     def mismatch_permille(self) -> int:
         """By how much the source's second phase is stronger than its first."""

@@ -4,10 +4,12 @@ from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.stim_codes import OK
 from bdbci_core.stim_limits import DAC_STEP_UA, PROBE_PULSES, period_us
+from bdbci_device import heap
 from bdbci_device.stim.balancer import Balancer
 
 if TYPE_CHECKING:
     from bdbci_core.stim_settings import LegSettings
+    from bdbci_device.stim.leakage import LeakTest
 
 _MOST_RESIDUAL_MV = const(50)
 _OPEN_KOHM = const(20)
@@ -16,6 +18,9 @@ _MOST_POLARISATION_MV = const(1200)  # 0.6 V a contact, where platinum starts to
 _POLARISATION_SLACK_MV = const(100)  # so that a pair which passed its check is not tripped by noise
 _NOISE_MV = const(16)  # five standard deviations of the difference of two readings
 _MOST_NF_PER_MILLI_MM2 = const(5)  # two contacts of 1000 uF/cm2 in series
+_MOST_LEAK_NA = const(100)
+_FASTEST_LEAK_PER_S = const(4)  # that is thought possible: twice that of the leakiest model
+_UNSEEN_MV = const(4)  # of the mean: the sensor's offset, and the start of a train
 
 # The probes' currents, in 32nds of the setting. An unknown mismatch meets an eighth of the charge,
 # and is known well enough before each doubling to keep the residual within its limit. The last
@@ -34,6 +39,7 @@ class Lead:
         self.phase_us = settings.phase_us
         self.balancer = Balancer(settings.phase_us)
         self.checked = False
+        self._leak_test: LeakTest | None = None
         self.access_ohm = self.polarisation_mv = 0
         self._full_ua = settings.current_ua
         charge_pc = settings.current_ua * settings.phase_us
@@ -94,6 +100,16 @@ class Lead:
             return codes.FAULT_POLARISATION
         if self.polarisation_mv + _NOISE_MV // 2 < self._least_polarisation_mv:
             return codes.FAULT_SENSING
+        held_nc = self._held_charge_nc()
+        if self._leak_test:
+            if not self._leak_test.end_train():
+                return OK
+            self.balancer = self._leak_test.balancer
+            if self._leak_test.leak_na(held_nc) > _MOST_LEAK_NA:
+                return codes.FAULT_LEAKAGE
+        elif held_nc * _FASTEST_LEAK_PER_S > _MOST_LEAK_NA:
+            self._begin_leak_test()
+            return OK
         self.current_ua = self._full_ua // DAC_STEP_UA * DAC_STEP_UA
         self._shorted_mv = self.current_ua * _SHORTED_OHM // 1000
         self._least_swing_mv = self.polarisation_mv // 2 - 2 * _NOISE_MV
@@ -101,6 +117,26 @@ class Lead:
         self.balancer.centre(self.polarisation_mv, self.period_us)
         self.checked = True
         return OK
+
+    def _held_charge_nc(self) -> int:
+        """The pair's mean charge in a train, which is what drives a direct current."""
+        mean_mv = self.balancer.centre(self.polarisation_mv, self.period_us)
+        if not mean_mv:
+            return 0
+        return (
+            (mean_mv + _UNSEEN_MV) * (self._full_ua * self.phase_us // 1000) // self.polarisation_mv
+        )
+
+    def _begin_leak_test(self) -> None:
+        """Few pairs need it, so it is loaded only now, while no pulse waits for the processor."""
+        heap.unlock()
+        try:
+            from bdbci_device.stim.leakage import LeakTest
+
+            self._leak_test = LeakTest(self.phase_us, self.balancer, self.polarisation_mv)
+        finally:
+            heap.lock()
+        self.balancer = self._leak_test
 
     def _begin_stage(self, stage: int) -> None:
         self._stage = stage

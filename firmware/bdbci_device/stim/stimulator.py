@@ -21,7 +21,7 @@ _IDLE_US = const(250_000)  # also the longest that `due_us` is ever ahead
 class Stimulator:
     """Each command gives OK or a refusal from `stim_codes`. Call none from an interrupt.
 
-    Only `configure` and `arm` allocate.
+    Only `configure` and `arm` need the heap unlocked; call `poll` with it locked.
     """
 
     def __init__(self, hardware: "StimHardware") -> None:

@@ -87,3 +87,14 @@ def test_a_mismatch_that_drifts_is_followed():
         rig.run(2_000_000)
     assert rig.hardware.peak_residual_mv <= 50
     assert rig.stimulator.totals[0].trains.value() == 20
+
+
+@either_mismatch
+@pytest.mark.parametrize("area", [7068, 12_720])
+def test_a_pair_that_would_leak_over_100_na_is_refused_until_the_rate_is_lowered(area, mismatch):
+    leaky = {"uf_per_cm2": 55, "leakage_ohm_cm2": 10_000}
+    rig = rig_at(area, 300, mismatch, **leaky)
+    assert not rig.arm()
+    assert rig.stimulator.fault == codes.FAULT_LEAKAGE
+    assert rig.hardware.peak_residual_mv <= 50
+    assert_balanced(rig_at(area, 100, mismatch, **leaky))

@@ -15,6 +15,7 @@ STEPS = range(-5, 6)
 class Notebook:
     def __init__(self, is_real=True):
         self.is_real = is_real
+        self.has_surface_stage = False
         self.now_us = 2**30 - 100_000  # every test crosses the wrap
         self.start_us = 0
         self.calls = []
@@ -28,6 +29,9 @@ class Notebook:
     def queue(self, *arguments):
         self.calls.append(("queue", *arguments))
         return self.start_us
+
+    def set_current(self, dac_code):
+        self.calls.append(("set_current", dac_code))
 
     def stop(self):
         self.calls.append("stop")
@@ -237,3 +241,180 @@ def test_hardware_that_has_stopped_is_reported():
     gate, hardware = opened()
     hardware.start_us = -1
     assert emit(gate) == codes.REFUSED_STOPPED
+
+
+PROBE = {"leg": LEFT, "current_ua": 240, "period": 50_000, "first": 8000, "second": 8000}
+
+
+def surface_image(train_ms=10_000, ramp=30, most_ua=20_000, hz=20):
+    pair = LegSettings(16, 17, most_ua, hz, 500)
+    return pack_settings(Settings(500_000, pair, None, (), train_ms, 1, ramp, (240,) * 16))
+
+
+def surface(state=codes.STATE_ARMED, is_real=False, **changes):
+    hardware = Notebook(is_real)
+    hardware.has_surface_stage = True
+    gate = Gate(hardware)
+    assert gate.load(surface_image(**changes)) == OK
+    assert gate.open(state) == OK
+    hardware.now_us += 40_000
+    hardware.start_us = hardware.ticks_us()
+    hardware.calls.clear()
+    return gate, hardware
+
+
+def begun(**changes):
+    gate, hardware = surface(**changes)
+    assert (gate.renew(True), emit(gate, PROBE)) == (OK, OK)
+    return gate, hardware
+
+
+def graded(gate, current_ua):
+    return gate.grade(current_ua) or emit(gate, PROBE, current_ua=current_ua)
+
+
+def test_surface_settings_need_the_surface_stage():
+    hardware = Notebook()
+    gate = Gate(hardware)
+    gate.load(surface_image())
+    assert gate.open(codes.STATE_CHECKING) == codes.REFUSED_NO_STAGE
+    assert emit(gate, PROBE) == codes.REFUSED_DISARMED
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_surface_train_begins_with_a_probe(step):
+    gate, _ = surface()
+    gate.renew(True)
+    assert emit(gate, PROBE, current_ua=240 + step) == (codes.REFUSED_CURRENT if step > 0 else OK)
+
+
+def test_each_surface_pulse_needs_a_grade_of_its_own():
+    gate, hardware = surface()
+    gate.renew(True)
+    assert gate.grade(240) == codes.REFUSED_BURST
+    assert emit(gate, PROBE, pulses=2) == codes.REFUSED_TRAIN_LENGTH
+    assert [emit(gate, PROBE), emit(gate, PROBE)] == [OK, codes.REFUSED_TRAIN_LENGTH]
+    assert [gate.grade(1000), gate.grade(2000)] == [OK, codes.REFUSED_BURST]
+    assert emit(gate, PROBE, current_ua=2000) == codes.REFUSED_BURST
+    assert emit(gate, PROBE, current_ua=1000, pulses=2) == codes.REFUSED_TRAIN_LENGTH
+    assert emit(gate, PROBE, current_ua=1000) == OK
+    pulse = ("queue", 8000, 8000, 1)
+    assert hardware.calls == [("connect", 16, 17, 80, 50_000), pulse, ("set_current", 333), pulse]
+    gate.end_train()
+    assert gate.grade(1000) == codes.REFUSED_BURST
+
+
+def test_a_cortical_train_cannot_be_graded():
+    gate, _ = opened(train_ms=100)
+    gate.renew(True)
+    assert right_until_refused(gate) == (10, codes.REFUSED_TRAIN_LENGTH)
+    assert gate.grade(900) == codes.REFUSED_WRONG_KIND
+
+
+def test_only_lone_probes_pass_before_the_skin_is_checked():
+    gate, _ = surface(codes.STATE_CHECKING)
+    assert gate.renew(True) == codes.REFUSED_DISARMED
+    found = [emit(gate, PROBE, period=30_000) for _ in range(2)]
+    assert (found, gate.grade(240)) == (
+        [OK, codes.REFUSED_TRAIN_LENGTH],
+        codes.REFUSED_TRAIN_LENGTH,
+    )
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_graded_current_five_steps_either_side(step):
+    for current_ua, allowed in ((3 + step, step >= 0), (1000 + step, step <= 0)):
+        gate, _ = begun(most_ua=1000)
+        assert graded(gate, current_ua) == (OK if allowed else codes.REFUSED_CURRENT)
+
+
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize(("ramp", "rise_ua"), [(30, 1500), (40, 1998)])
+def test_the_ramp_five_codes_either_side(ramp, rise_ua, step):
+    gate, _ = begun(ramp=ramp)
+    assert graded(gate, 240 + rise_ua) == OK
+    assert graded(gate, 240 + 2 * rise_ua + 3 * step) == (codes.REFUSED_RAMP if step > 0 else OK)
+    assert graded(gate, 3) == OK
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_no_pulse_is_queued_beyond_the_lease(step):
+    gate, hardware = begun()
+    hardware.start_us = (hardware.now_us + 248_000 + step) % 2**30
+    assert graded(gate, 240) == OK
+    hardware.now_us += 200_000
+    assert gate.grade(240) == (codes.REFUSED_EXPIRED if step >= 0 else OK)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_no_train_begins_beyond_the_lease(step):
+    gate, hardware = surface()
+    assert emit(gate, PROBE) == codes.REFUSED_EXPIRED
+    hardware.now_us += 5000  # Time before a set-point is not taken from it.
+    gate.renew(True)
+    hardware.now_us += 298_000 + step
+    assert emit(gate, PROBE) == (codes.REFUSED_EXPIRED if step >= 0 else OK)
+
+
+@pytest.mark.parametrize(
+    ("gap_us", "covered"), [(297_999, True), (298_000, False), (2**29 + 5, False)]
+)
+def test_a_pulse_that_is_overdue_needs_a_lease_too(gap_us, covered):
+    gate, hardware = begun()
+    hardware.now_us += gap_us
+    assert gate.lease_covers_next() == covered
+    hardware.now_us += 1
+    assert gate.grade(240) == codes.REFUSED_EXPIRED
+
+
+def test_a_lease_does_not_outlast_disarming():
+    gate, _ = surface()
+    gate.renew(True)
+    gate.close()
+    assert gate.renew(True) == codes.REFUSED_DISARMED
+    gate.open(codes.STATE_ARMED)
+    assert emit(gate, PROBE) == codes.REFUSED_EXPIRED
+    gate.open(codes.STATE_FAULTED)
+    assert gate.renew(True) == codes.REFUSED_DISARMED
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+@pytest.mark.parametrize("is_live", [True, False])
+def test_replayed_set_points_never_drive_a_real_output(is_real, is_live):
+    gate, _ = surface(is_real=is_real)
+    barred = is_real and not is_live
+    assert gate.renew(is_live) == (codes.REFUSED_REPLAY if barred else OK)
+    assert emit(gate, PROBE) == (codes.REFUSED_EXPIRED if barred else OK)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_longest_surface_train(step):
+    gate, _ = begun(train_ms=500 + step)
+    pulses = 1
+    while not (refusal := graded(gate, 240)):
+        pulses += 1
+        assert pulses < 20
+    assert (pulses, refusal) == (9 if step < 0 else 10, codes.REFUSED_TRAIN_LENGTH)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_surface_duty(step):
+    gate, hardware = begun(train_ms=30_000)
+    while gate.credit_us(LEFT):
+        if graded(gate, 240):  # The train is over; the rest earns what one pulse costs.
+            gate.end_train()
+            hardware.now_us += 100_000
+            assert (gate.renew(True), emit(gate, PROBE)) == (OK, OK)
+    assert sum(call[0] == "queue" for call in hardware.calls) == 1196 + 1
+    hardware.now_us += 100_000 + step
+    assert graded(gate, 240) == (codes.REFUSED_DUTY if step < 0 else OK)
+
+
+def test_another_kind_of_electrode_earns_no_fresh_duty():
+    gate, _ = opened()
+    emit(gate, RIGHT_BURST, pulses=5)
+    gate.close()
+    gate.load(surface_image())
+    assert gate.credit_us(LEFT) == 59_750_000
+    gate.load(image())
+    assert [gate.credit_us(LEFT), gate.credit_us(RIGHT)] == [2_850_000] * 2

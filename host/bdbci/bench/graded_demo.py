@@ -9,13 +9,14 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from bdbci.bench.graded_subject import CHANNELS, simulated_array
-from bdbci.bench.trial import configured_rig
+from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.bench.wrist import Wrist
 from bdbci.decoders.graded import task
 from bdbci.decoders.graded.calibration import Point, held_angle, recalibrate
 from bdbci.decoders.graded.control import GradedControl, simulated_source
 from bdbci.decoders.graded.decoder import graded_part
 from bdbci.decoders.graded.outcome import Outcome
+from bdbci.device import Client
 from bdbci.device.session import Session
 from bdbci.errors import BdbciError
 from bdbci.files import replacing
@@ -101,9 +102,10 @@ class Sitting:
 
 @contextmanager
 def sitting(model: Model, target: Any = "cpython") -> Iterator[Sitting]:
-    plan = parse_stimulation(SETTINGS, "the settings")
-    with configured_rig(target, model.image, plan) as rig, TemporaryDirectory() as folder:
-        yield Sitting(model, rig.session, Path(folder))
+    with VirtualDevice(target) as device, TemporaryDirectory() as folder:
+        session = Session(Client(device), impedance_log=None)
+        session.configure(model.image, parse_stimulation(SETTINGS, "the settings"))
+        yield Sitting(model, session, Path(folder))
 
 
 def demo(

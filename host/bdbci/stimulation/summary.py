@@ -55,8 +55,9 @@ def summary_text(summary: dict[str, Any]) -> str:
     ]
     for name, leg in summary["legs"].items():
         (cathode, anode), outputs = leg["contacts"], leg["outputs"]
+        title = name if "curve_ma" in leg else f"{name} leg"
         lines += [
-            f"{name}{' leg' * (name != 'muscle')}: {cathode} on output {outputs[0]} (cathodic first), "
+            f"{title}: {cathode} on output {outputs[0]} (cathodic first), "
             f"{anode} on output {outputs[1]}",
             f"  pulses          {leg['frequency_hz']} Hz, {leg['phase_us']} us, "
             f"{leg['charge_uc']:.3g} uC a phase",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bdbci.decoders.graded.activity import Floats
 from bdbci.errors import BdbciError
@@ -15,6 +16,7 @@ from bdbci.recordings.naming import some
 _LIKELY = re.compile(r"force|angle|torque|target", re.IGNORECASE)
 _SAMPLES_AT_ONCE = 30_000
 _MOST_STEPS = 12
+_REACTION_BLOCKS = 10
 
 
 def find_target(recording: Recording, name: str | None) -> str:
@@ -58,6 +60,19 @@ def choose_scale(name: str, values: Floats, options: Mapping[str, Any]) -> Scale
             f"to {values.max():g}. Give --rest-value and --full-value further apart."
         )
     return Scale(name, rest, full)
+
+
+def is_reacting(values: Floats) -> NDArray[np.bool_]:
+    """The second after each change of a cued target, when the subject is still on the way.
+
+    A fit to those blocks would try to foresee the subject, and so amplify noise.
+    """
+    if len(np.unique(values[np.isfinite(values)])) > _MOST_STEPS:
+        return np.zeros(len(values), bool)
+    changes = np.abs(np.diff(values, prepend=values[0])) > 0
+    reacting = np.convolve(changes, np.ones(_REACTION_BLOCKS))[: len(values)] > 0
+    is_quick = 2 * reacting.sum() > np.isfinite(values).sum()  # too little would be left
+    return reacting & (not is_quick)
 
 
 def trained_shares(values: Floats, scale: Scale) -> Floats:

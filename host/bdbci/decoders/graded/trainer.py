@@ -192,6 +192,8 @@ def _fit_recipe(
     data: _Data, rows: Rows, recipe: _Recipe
 ) -> tuple[Features, Floats, SupportVectors | Beta]:
     """Learns from `rows` alone. Also gives the features of every row."""
+    if not data.request.paper:
+        rows = rows & ~targets.is_reacting(data.target)
     features = fit_features(
         data.activity, rows, recipe.windows, data.drift_blocks, data.square_root
     )
