@@ -71,7 +71,8 @@ class Amplifier:
         blocks = bytearray(2 * self._block_bytes)
         corner_hz = rhd2132.low_pass_hz(rate_mhz)
         rhd2132.set_up(self._exchange, sleep_us, corner_hz)
-        frame_cycles = (_CYCLES_PER_US * 10**9 + rate_mhz // 2) // rate_mhz
+        # Through an array, as what comes of a big integer stays one, and its sums would allocate.
+        (frame_cycles,) = array("i", [(_CYCLES_PER_US * 10**9 + rate_mhz // 2) // rate_mhz])
         words = rhd2132.frame()
         first_cycles = frame_cycles - (len(words) - 1) * _WORD_CYCLES  # This one holds the pause.
         self._table = _table(
@@ -190,7 +191,7 @@ class Amplifier:
 
 
 def _table(entries: "Iterable[tuple[int, int, bool]]") -> "array[int]":
-    """What the machine takes for each command, its length in cycles, and whether to keep a reply."""
+    """The machine's words for each command, its length in cycles, and whether to keep a reply."""
     table = array("H")
     for command, cycles, keep in entries:
         pause = cycles - programs.AMPLIFIER_WORD_CYCLES - keep

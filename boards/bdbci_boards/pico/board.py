@@ -14,7 +14,7 @@ from bdbci_boards.pico.usb import UsbSerial
 from bdbci_boards.pico.watchdog import Watchdog
 from bdbci_core import protocol
 from bdbci_core.compat import const
-from bdbci_core.ticks import TICKS_MAX, ticks_diff
+from bdbci_core.ticks import ticks_diff
 from bdbci_device.chips import rhd2132
 from bdbci_device.errors import RefusalError
 from bdbci_device.radio.brain import BrainRadio
@@ -37,7 +37,8 @@ class PicoBoard:
         machine.freq(pio.CLOCK_HZ)
         self.ticks_us = clock.ticks_us
         self.device_id: bytes = machine.unique_id()
-        self.boot_id = int.from_bytes(os.urandom(4), "little") % TICKS_MAX + 1
+        drawn = os.urandom(4)
+        self.boot_id = int.from_bytes(drawn[:3], "little") | (drawn[3] & 0x3F) << 24 or 1
         watchdog = self._watchdog = Watchdog()
         self.reset_by_watchdog = watchdog.caused_reset
         self.watchdog = watchdog.set

@@ -41,7 +41,7 @@ class Starter:
 
 
 class Cycler:
-    """Goes through a buffer over and over, to or from a FIFO: a second channel rewinds the first."""
+    """Goes round a buffer for ever, to or from a FIFO: a second channel rewinds the first."""
 
     def __init__(self, fifo: int, request: int, size: int, fills: bool) -> None:
         self.channel, self._rewinder = channel, rewinder = DMA(), DMA()

@@ -61,8 +61,7 @@ class Sensing:
         results.config(read=_FIFO, count=_ENDLESS, ctrl=control)
 
     def begin(self) -> None:
-        """For a train, while the pair is still shorted: that is what zero reads as."""
-        self.end()
+        """After `end`, and while the pair is still shorted: that is what zero reads as."""
         self._measure_zeros()
         while not mem32[_FIFO_CONTROL] & _FIFO_EMPTY:
             _ = mem32[_FIFO]

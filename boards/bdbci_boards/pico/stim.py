@@ -61,6 +61,7 @@ class PicoStim:
         self._dac = Mcp4921(bus.write_readinto, Pin(pins.DAC_CS, Pin.OUT, value=1))
         self._selector = Selector(bus.write_readinto, Pin(pins.SELECT_LATCH, Pin.OUT, value=0))
         self.state = _IDLE
+        self._rest()
         self._ends = array("i", [0] * (QUEUE_BURSTS + 1))  # pulses before, and after each burst
         self._bursts = self._period_us = self._next_us = 0
 
@@ -68,12 +69,14 @@ class PicoStim:
         """If the board cannot be trusted to play the train, `queue` will say it has stopped."""
         if cathode == anode:
             raise ValueError("one output on both sides of the bridge")
-        if self.state != _IDLE and not self._has_halted():
-            raise ValueError("the last train has not ended")
-        self._rest()
+        if self.state != _IDLE:
+            if not self._has_halted():
+                raise ValueError("the last train has not ended")
+            self._rest()
         self._bursts = self._ends[0] = 0
         if not self._selector.select(cathode, anode):
             return
+        self._sensing.end()
         self._sensing.begin()
         self._dac.set(dac_code)
         pacer = self._pacer
@@ -84,11 +87,9 @@ class PicoStim:
         mem32[self._own_flags] = 0xFF
         mem32[self._shared_flags] = programs.SATURATED_FLAG
         self._period_us = period_us
+        self.state = _CONNECTED
         if self._guard.permit_pulses():
-            self.state = _CONNECTED
             mem32[self._pulses.force] = pio.SET_PINS | 1
-        else:
-            self._rest()
 
     def set_current(self, dac_code: int) -> None:
         raise ValueError("this board plays a whole train at one current")

@@ -10,7 +10,7 @@ from bdbci_boards.pico import pins
 from bdbci_core import protocol
 from bdbci_core.twins.link import deframe, frame
 from bdbci_device.store import Store
-from bdbci_device.waiting import EMERGENCY_STOP, LINK_BYTES, RADIO
+from bdbci_device.waiting import EMERGENCY_STOP, LINK_BYTES
 
 MAIN = "bdbci_boards.pico.main"
 
@@ -22,9 +22,8 @@ def send(board, packets):
 
 @pytest.fixture
 def board(pico):
-    """With its radio served, which would otherwise keep it awake."""
-    while pico.board.waiting() & RADIO:
-        pico.board.radio.poll()
+    """With no node to serve it, the radio would keep the board awake."""
+    pico.board.radio.waiting = lambda: 0
     return pico.board
 
 

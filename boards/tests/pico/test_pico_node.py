@@ -1,11 +1,15 @@
 """The whole firmware on the modelled Pico, reached only through its port and its wires."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from bdbci.bench.chips.pico_m0 import M0Pico
 from bdbci.bench.stim_observer import Observer
 from bdbci.bench.untrained import decode_on_host, untrained_image
 from bdbci.device import Client
+from bdbci.device.events import Signal
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.stimulation import StimulationPlan
@@ -16,15 +20,16 @@ from bdbci_core.stim_settings import LegSettings, Settings
 SETTINGS = Settings(4154, LegSettings(5, 9, 3800, 300, 250), None)
 PLAN = StimulationPlan(SETTINGS, {LEFT: ("R13", "R14")}, (), True, ())
 SLOW_MODEL = untrained_image(rate_mhz=100_000)  # The amplifier's bus is what costs time here.
+ALONE = Jobs(decode=False, stimulate=True, independent=True)
 
 
-def armed(pico):
+def armed(pico, jobs=ALONE):
     session = Session(Client(pico), impedance_log=None)
     session.configure(SLOW_MODEL, PLAN)
     observer = Observer(4.154, {(5, 9)}, source_error=0.05)
     pico.stage.listeners.append(observer.see)
     pico.files.changed_us.clear()
-    session.start(Jobs(decode=False, stimulate=True, independent=True))
+    session.start(jobs)
     return session, observer
 
 
@@ -104,3 +109,38 @@ def test_the_self_test_names_what_is_missing_and_passes_no_current(new_pico):
     assert [part[:2] for part in Client(fitted).self_test()] == [(p, p != "CC1101") for p in parts]
     assert [part[:2] for part in Client(bare).self_test()] == [(p, False) for p in parts]
     assert fitted.waveform == []
+
+
+def test_once_paired_it_is_reached_over_the_air(pico):
+    bridge = pico.fit_radio()
+
+    def read(timeout_s):
+        pico.read(min(timeout_s, 0.002))
+        heard, bridge.to_host[:] = bytes(bridge.to_host), b""
+        return heard
+
+    port = SimpleNamespace(name="the bridge", now_s=pico.now_s, write=bridge.from_host, read=read)
+    assert all(part.ok for part in Client(pico).self_test())
+    for client in (Client(pico), Client(port, local=True)):
+        client.pair(bytes(range(16)))
+    assert Client(port).status()[:2] == ("pico", "idle")
+
+
+def test_in_micropython_it_fits_a_stock_heap_and_allocates_nothing_while_it_runs():
+    """The heap is locked in the steady state, so one allocation would be the fault found."""
+    with M0Pico() as pico:
+        pico.read(0.01)
+        assert [part.ok for part in Client(pico).self_test()] == [True] * 4 + [False]
+        session, observer = armed(pico, Jobs(decode=False, stimulate=True, signal=True))
+        session.train("left", 0.1)
+        blocks = [event for event in session.events(0.5) if isinstance(event, Signal)]
+        assert blocks[-1].counts[-1].tolist() == list(range(32))
+        assert session.status().fault is None
+        assert len(pico.amplifier.settles_us) > 2
+        session.train("left", 1.0)
+        session.events(0.02)
+        pico.press_stop()
+        session.events(0.05)
+        assert session.status().fault == "emergency_stop"
+        assert session.totals()["left"].pulses == observer.pulses > 60
+        assert observer.violations == []

@@ -95,7 +95,7 @@ def set_up(exchange: "Exchange", sleep_us: "Callable[[int], object]", corner_hz:
 
 
 def frame() -> "list[int]":
-    """All but the first two replies are the inputs in order. The last word but one may be SETTLE."""
+    """All but the first two replies are the inputs in order. SETTLE may replace RUN."""
     return [number << 8 for number in range(_INPUTS)] + [RUN, _IDLE]
 
 

@@ -1,21 +1,27 @@
-"""The brain node's own firmware and board layer, on models of a Pico and all that is wired to it."""
+"""The brain node's firmware and board layer, on models of a Pico and all that is wired to it."""
 
 from collections.abc import Collection
 from typing import Any
 
+from bdbci.bench.chips.cc1101 import CC1101Model
+from bdbci.bench.chips.misuse import require
 from bdbci.bench.chips.output_stage import OutputStage
 from bdbci.bench.chips.rhd2132 import Rhd2132
 from bdbci.bench.chips.rp2040 import Rp2040, WatchdogReset
 from bdbci.bench.chips.stock_micropython import Interpreter
 from bdbci.bench.chips.stock_streams import Files, Usb
+from bdbci.bench.radio.air import Air
+from bdbci.bench.radio.room import BridgeNode
 from bdbci_boards.pico import pins
 from bdbci_device.node import Node
+
+_AIR_STEP_US = 200
 
 
 class ModelledPico:
     """Also a `bdbci.device.Transport`. The firmware boots when it is first needed.
 
-    `without` may name the "amplifier" and the "stimulator". No radio is fitted.
+    `without` may name the "amplifier" and the "stimulator". It has no radio until `fit_radio`.
     """
 
     name = "the modelled Pico"
@@ -37,6 +43,34 @@ class ModelledPico:
     def board(self) -> Any:
         self._board = self._board or self.interpreter.load("bdbci_boards.pico.board").PicoBoard()
         return self._board
+
+    def fit_radio(self) -> BridgeNode:
+        """Wire a CC1101 to it, and give a bridge that is in range."""
+        chip, air, began_us = self.chip, Air(), self.chip.now_us()
+        radio, bridge = CC1101Model(air), BridgeNode(air)
+
+        def catch_up() -> None:
+            air.run_until(int(chip.now_us() - began_us))
+            chip.drive(pins.RADIO_GDO0, radio.has_packet())
+
+        def transfer(sent: bytes, clock_hz: int) -> bytes:
+            require(clock_hz <= 6_500_000, "too fast for a burst to the CC1101")
+            returned = bytearray(len(sent))
+            catch_up()
+            radio.write_readinto(sent, returned)
+            catch_up()
+            return bytes(returned)
+
+        def step() -> None:
+            catch_up()
+            bridge.run()
+            chip.after(_AIR_STEP_US, step)
+
+        chip.buses[0] = transfer
+        radio.select(0)  # by the pad's pull-down, until the firmware takes the pin
+        chip.watch(pins.RADIO_CS, radio.select)
+        step()
+        return bridge
 
     def press_stop(self, down: bool = True) -> None:
         self.chip.drive(pins.STOP_CLEAR, None if down else 1)

@@ -143,6 +143,7 @@ class Interpreter:
         usb.interrupt_byte = 3
         stream = SimpleNamespace(buffer=usb)
         self.modules: dict[str, Any] = {
+            "gc": SimpleNamespace(threshold=lambda _: None),
             "machine": SimpleNamespace(
                 mem32=Memory(chip),
                 Pin=type("Pin", (Pin,), {"chip": chip}),
