@@ -9,7 +9,8 @@ from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import Image, ImageError
 
 if TYPE_CHECKING:
-    from types import ModuleType
+    from array import array
+    from typing import Any
 
 DECISION_BYTES = const(16)
 # A device reserves one buffer for its loadout and its kernels' states. States that do not fit
@@ -21,21 +22,35 @@ STATES_BYTES = const(34 * 1024)  # what is left beside the largest default walki
 _TEST_VECTOR = ((4, 7), (1, 0))
 
 
-def kernel_module(kernel: int, params: "bytearray | memoryview") -> "ModuleType":
-    """The one with that kernel's `sizes` and `run`. A device loads it now, and keeps it."""
+class _Overlay:
+    """A kernel's machine code, which leaves a device's heap when this object does."""
+
+    def __init__(self, kernel: int) -> None:
+        name = f"bdbci_kernel_{kernel}"
+        try:
+            self._code = __import__(name).CODE
+        except ImportError:
+            raise ValueError("bad kernel parameters")
+        finally:
+            sys.modules.pop(name, None)
+        native: Any = bdbci_kernels
+        self._sizes, self._run = native.overlay_sizes, native.overlay_run
+
+    def sizes(self, kernel: int, params: object) -> object:
+        return self._sizes(self._code, kernel, params)
+
+    def run(
+        self, kernel: int, params: object, state: object, block: object, output: object, flags: int
+    ) -> object:
+        return self._run(self._code, kernel, params, state, block, output, flags)
+
+
+def kernel_module(kernel: int, params: "bytearray | memoryview | array[int]") -> "Any":
+    """Something with the `sizes` and `run` of `bdbci_kernels`, for that kernel."""
     if sys.implementation.name != "micropython":
         return bdbci_kernels
-    if kernel == kernel_ids.VETO and len(params):
-        kernel = params[0]  # the decoder that it guards
-    try:
-        return __import__(f"bdbci_kernel_{kernel}")
-    except ImportError:
-        raise ValueError("bad kernel parameters")
-
-
-def _sizes(kernel: int, params: "bytearray | memoryview") -> "tuple[int, int, int]":
-    sizes: tuple[int, int, int] = kernel_module(kernel, params).sizes(kernel, params)
-    return sizes
+    guards_another = kernel == kernel_ids.VETO and len(params)
+    return _Overlay(params[0] if guards_another else kernel)
 
 
 class Space:
@@ -69,8 +84,10 @@ class Runner:
         space: "Space | None" = None,
     ) -> None:
         """`block` is the start of `room`, if one is given."""
-        state_bytes, input_bytes, self.output_bytes = _sizes(kernel, params)
-        self._run = kernel_module(kernel, params).run
+        module = kernel_module(kernel, params)
+        state_bytes, input_bytes, output_bytes = module.sizes(kernel, params)
+        self.output_bytes: int = output_bytes
+        self._run = module.run
         self._kernel = kernel
         self._params = params
         # Never empty, since CPython does not align an empty bytearray.
@@ -85,7 +102,8 @@ class Runner:
 def check_decoder(image: Image) -> Image:
     """Give the image back if its kernel is a decoder of its blocks, or raise ImageError."""
     try:
-        _, input_bytes, output_bytes = _sizes(image.kernel, image.params)
+        module = kernel_module(image.kernel, image.params)
+        _, input_bytes, output_bytes = module.sizes(image.kernel, image.params)
     except ValueError:
         raise ImageError(f"kernel {image.kernel} is unknown, or its parameters are malformed")
     if input_bytes != 2 * image.block_frames * image.channels or output_bytes != DECISION_BYTES:
@@ -99,7 +117,7 @@ def check_decoder(image: Image) -> Image:
 def check_cleaner(image: Image, params: memoryview) -> None:
     """Raise ImageError unless these are parameters of CLEAN for the image's blocks."""
     try:
-        _sizes(kernel_ids.CLEAN, params)
+        kernel_module(kernel_ids.CLEAN, params).sizes(kernel_ids.CLEAN, params)
     except ValueError:
         raise ImageError("the cleaner's parameters are malformed")
     if struct.unpack_from("<ii", params) != (image.channels, image.block_frames):
