@@ -20,15 +20,16 @@ from benchmarks.counted_m0 import CYCLES_PER_US, CountedM0
 from benchmarks.figure import Figure
 from benchmarks.load_models import largest_image, two_band_image
 
-_WALK = replace(CONDITIONS["both"], duplex=True, independent=True)
+WALK = replace(CONDITIONS["both"], duplex=True, independent=True)
 _BLOCK_US = 100_000
 _SWINGS = 20
 _LOAD_US = 1_000_000
+_KEEP_ALIVE_US = 200_000
 
 
 def measure() -> Iterator[Figure]:
-    yield from _time_figures("", _calibrated(two_band_image()), "two bands", 0.30, 20)
-    largest = _calibrated(largest_image())
+    yield from _time_figures("", calibrated(two_band_image()), "two bands", 0.30, 20)
+    largest = calibrated(largest_image())
     yield from _time_figures("_default", largest, "the largest default model", 1, None)
 
     detail = "the least in which the largest default model and its cleaner are flashed and walk"
@@ -38,7 +39,7 @@ def measure() -> Iterator[Figure]:
     yield Figure("m0_heap_unfrozen_kb", _least_heap_kb(largest, files), "simulation", detail)
 
 
-def _calibrated(image: bytes) -> Setup:
+def calibrated(image: bytes) -> Setup:
     with configured_rig("cpython", image, bench_stimulation(right_hz=300)) as rig:
         rig.calibrate()
         return rig.session.setup
@@ -49,16 +50,16 @@ def _time_figures(
 ) -> Iterator[Figure]:
     with configured_rig(CountedM0, setup.image) as rig:
         rig.session.store(setup)
-        rig.session.start(_WALK)
+        rig.session.start(WALK)
         processor = rig.device.processor
         assert isinstance(processor, CountedM0)
-        load = _load(rig, processor)
+        load = swing_load(rig, processor)
         # The onsets are spread evenly over the decoder's block.
-        delays = [_delays_ms(rig, processor, _BLOCK_US * i // _SWINGS) for i in range(_SWINGS)]
+        delays = [delays_ms(rig, processor, _BLOCK_US * i // _SWINGS) for i in range(_SWINGS)]
         status = rig.session.status()
     if status.state != "armed" or not status.jobs & protocol.DUPLEX or status.overruns:
         raise RuntimeError(f"the device did not keep walking in full duplex: {status}")
-    detail = f"of 48 MHz in a swing: {model}, cleaning, 300 Hz, the exoskeleton's link, telemetry"
+    detail = f"of 48 MHz in a swing: {model}, cleaning, 300 Hz, both links, keep-alives"
     yield Figure(f"m0_load_duplex{suffix}", load, "cycle model", detail, at_most=most_load)
 
     detected_ms, true_ms = zip(*delays, strict=True)
@@ -74,7 +75,7 @@ def _time_figures(
     yield Figure(f"true_swing_to_pulse_ms{suffix}", median(true_ms), "cycle model", detail)
 
 
-def _next_step(rig: Rig) -> list[Step]:
+def next_step(rig: Rig) -> list[Step]:
     """Run until a step begins, and give the exoskeleton's own list."""
     assert rig.device.bench.exo is not None
     steps = rig.device.bench.exo.machine.steps
@@ -85,21 +86,23 @@ def _next_step(rig: Rig) -> list[Step]:
     return steps
 
 
-def _load(rig: Rig, processor: CountedM0) -> float:
+def swing_load(rig: Rig, processor: CountedM0) -> float:
     device = rig.device
-    device.run_until(_next_step(rig)[-1].swing_start_us + _BLOCK_US)
+    device.run_until(next_step(rig)[-1].swing_start_us + _BLOCK_US)
     began_us = device.bench.now_us
     with processor.timed():
-        device.run_until(began_us + _LOAD_US)
+        for elapsed_us in range(_KEEP_ALIVE_US, _LOAD_US + 1, _KEEP_ALIVE_US):
+            rig.session.client.keep_alive()  # as in a supervised run
+            device.run_until(began_us + elapsed_us)
         cycles = processor.core.cycles()
     if not device.bench.tissue.hardware.is_running():
         raise RuntimeError(f"the train did not last: {rig.session.status()}")
     return cycles / CYCLES_PER_US / (device.bench.now_us - began_us)
 
 
-def _delays_ms(rig: Rig, processor: CountedM0, phase_us: int) -> tuple[float, float]:
+def delays_ms(rig: Rig, processor: CountedM0, phase_us: int) -> tuple[float, float]:
     """From the detection of a swing, and from its true onset, to the first pulse."""
-    device, steps = rig.device, _next_step(rig)
+    device, steps = rig.device, next_step(rig)
     exo, hardware = device.bench.exo, device.bench.tissue.hardware
     assert exo is not None
     wait_us = (phase_us - steps[-1].swing_start_us) % _BLOCK_US
@@ -125,7 +128,7 @@ def _delays_ms(rig: Rig, processor: CountedM0, phase_us: int) -> tuple[float, fl
 
 
 def _least_heap_kb(setup: Setup, files: Mapping[str, bytes]) -> int:
-    sizes_kb = range(64, 240, 2)
+    sizes_kb = range(80, 208, 2)
     return sizes_kb[bisect_left(sizes_kb, True, key=partial(_fits, setup, files))]
 
 
@@ -135,8 +138,8 @@ def _fits(setup: Setup, files: Mapping[str, bytes], heap_kb: int) -> bool:
         with configured_rig(target, setup.image) as rig:
             for _ in range(2):
                 rig.session.store(setup)
-            rig.session.start(replace(_WALK, signal=True))
-            rig.device.run_until(_next_step(rig)[-1].end_us)
+            rig.session.start(replace(WALK, signal=True))
+            rig.device.run_until(next_step(rig)[-1].end_us)
             rig.session.stop()
             rig.session.store(setup)
             return rig.session.status().fault is None

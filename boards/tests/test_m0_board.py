@@ -11,7 +11,6 @@ from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Client, RefusedError
 from bdbci.errors import BdbciError
-from bdbci_core.image import MAX_IMAGE_BYTES
 from bdbci_core.twins import link as twin
 
 WASTEFUL_BOARD = b"""
@@ -25,6 +24,18 @@ class Wasteful(VirtualBoard):
         return VirtualBoard.amplifier_read(self, block)
 
 Node(Wasteful("m0", call)).run()
+"""
+
+GREEDY_NODE = b"""
+from _bench import call
+from bdbci_boards.virtual.board import VirtualBoard
+from bdbci_device.node import Node
+
+class Greedy(Node):
+    def space(self):
+        return bytearray(1_000_000)
+
+Greedy(VirtualBoard("m0", call)).run()
 """
 
 
@@ -82,11 +93,12 @@ def test_one_allocation_in_the_steady_state_is_a_fault():
 
 def test_too_little_memory_is_a_refusal_that_keeps_the_old_model():
     small = untrained_image()
-    with VirtualDevice(partial(M0, heap_bytes=104 * 1024)) as device:
+    bench = Bench()
+    Client(VirtualDevice("cpython", bench)).flash(small)
+    with VirtualDevice(partial(M0, extra_files={"main.py": GREEDY_NODE}), bench) as device:
         client = Client(device)
-        client.flash(small)
         with pytest.raises(RefusedError, match="too little free memory"):
-            client.flash(untrained_image(notes=bytes(MAX_IMAGE_BYTES - len(small))))
+            client.flash(untrained_image(1))
         assert client.read_model() == small
         assert client.status().state == "idle"
 

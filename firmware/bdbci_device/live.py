@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _SILENT_AFTER_BLOCKS = const(3)
 _LEVELS_EVERY_US = const(450_000)
-_UNFINISHED = const(5)  # as in kernel_ids; a private constant is compiled in
 _FRAME_BYTES = 2 * AMPLIFIER_INPUTS
 _TRAINS_BYTES = 16 * kernel_ids.CLEAN_TRAINS
 
@@ -123,11 +122,11 @@ class Live:
         decoder.step(self._flags)
         copy(decision, 0, decoder.output, 0, DECISION_BYTES)
         status, value, state, evidence = decision
-        if status == _UNFINISHED:
+        if status == kernel_ids.UNFINISHED:
             return True
         self.block_waiting = False
         self._flags = self._usual_flags
-        if not status:
+        if status == kernel_ids.NO_DECISION:
             return False
         if self.hand:
             self.hand.follow(status, state)

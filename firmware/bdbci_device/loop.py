@@ -4,7 +4,8 @@ from bdbci_core import exo_messages, protocol
 from bdbci_core import stim_codes as codes
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.protocol import DECODE, DUPLEX, HAND, SET_POINTS, STEP, STIMULATE
-from bdbci_core.ticks import ticks_add, ticks_diff
+from bdbci_core.stim_codes import NO_LEG
+from bdbci_core.ticks import TICKS_MAX, ticks_add, ticks_diff
 from bdbci_device.errors import RefusalError
 from bdbci_device.exo import walker as gait
 
@@ -22,9 +23,7 @@ _PACING = STIMULATE | STEP
 _WALKING_IN_DUPLEX = DECODE | STIMULATE | STEP | DUPLEX
 _LINK_PATIENCE_US = const(3_000_000)
 _HEAD_START_US = const(15_000)  # The stimulator can wait 25 ms more.
-_TICKS_MAX = const(0x3FFFFFFF)
 _AHEAD_US = const(0x20000000)  # a wrapped difference below this lies in the future
-_NO_LEG = const(2)  # as in stim_codes; a private constant is compiled in
 
 
 class Loop:
@@ -45,7 +44,7 @@ class Loop:
         self._keeps_time = False  # whether the jobs have work for `_keep_time` at every poll
         self._settling = self._turn_is_manual = False
         self._started_us = self._stimulated_us = self._turn_ends_us = 0
-        self._swinging_leg = self._turn_leg = _NO_LEG
+        self._swinging_leg = self._turn_leg = NO_LEG
         self._next_leg = codes.LEFT
 
     def start(self, jobs: int) -> None:
@@ -64,7 +63,7 @@ class Loop:
         self.jobs = 0
         self._keeps_time = True  # A train may still be ending.
         self.checking = self.armed = self._wishes_to_move = self._move = self._mid_step = False
-        self._turn_leg = _NO_LEG
+        self._turn_leg = NO_LEG
         self.walker.disable()
         if fault:
             self.stimulator.trip(fault)
@@ -86,14 +85,14 @@ class Loop:
         return refusal
 
     def in_train(self) -> bool:
-        return self._turn_leg != _NO_LEG or self.stimulator.active_leg != _NO_LEG
+        return self._turn_leg != NO_LEG or self.stimulator.active_leg != NO_LEG
 
     def can_be_left(self, now_us: int) -> bool:
         """Whether 40 ms of decoding now would still leave the stimulator time to queue pulses."""
         stimulator = self.stimulator
-        if stimulator.active_leg == _NO_LEG:
+        if stimulator.active_leg == NO_LEG:
             return True
-        return _HEAD_START_US <= (stimulator.due_us - now_us) & _TICKS_MAX < _AHEAD_US
+        return _HEAD_START_US <= (stimulator.due_us - now_us) & TICKS_MAX < _AHEAD_US
 
     def admits(self, block_us: int) -> bool:
         """Whether the block that began then may reach the decoder."""
@@ -122,7 +121,7 @@ class Loop:
         self._move = False
         self._settling = True
         self._stimulated_us = self._ticks_us()
-        self.note(protocol.EVENT_INTERLEAVING, _NO_LEG, why, 0)
+        self.note(protocol.EVENT_INTERLEAVING, NO_LEG, why, 0)
 
     def note(self, kind: int, leg: int, code: int, value: int) -> None:
         self.stimulator.events.add(kind, self._ticks_us(), leg, code, value, 0, 0, 0)
@@ -133,9 +132,9 @@ class Loop:
         This runs about a hundred times a second, so it avoids calls that would find nothing.
         """
         stimulator, walker = self.stimulator, self.walker
-        was_stimulating = stimulator.active_leg != _NO_LEG
+        was_stimulating = stimulator.active_leg != NO_LEG
         # First, so that a step is never asked for after a fault that was there to be found.
-        if not 0 < (stimulator.due_us - now_us) & _TICKS_MAX < _AHEAD_US:
+        if not 0 < (stimulator.due_us - now_us) & TICKS_MAX < _AHEAD_US:
             stimulator.poll()
             if stimulator.fault:
                 self._move = False
@@ -143,14 +142,14 @@ class Loop:
             packet_waiting
             or walker.pending
             or self._move != self._asked_to_move
-            or (self._linked and not 0 < (walker.due_us - now_us) & _TICKS_MAX < _AHEAD_US)
+            or (self._linked and not 0 < (walker.due_us - now_us) & TICKS_MAX < _AHEAD_US)
         ):
             self._asked_to_move = self._move
             happened = walker.poll(now_us, self._move)
             self._linked = walker.linked()
             if happened:
                 self._follow(happened)
-        if self._keeps_time or self.checking or self._turn_leg != _NO_LEG:
+        if self._keeps_time or self.checking or self._turn_leg != NO_LEG:
             self._keep_time(now_us, was_stimulating)
         if stimulator.fault:
             self.fault = stimulator.fault
@@ -158,16 +157,16 @@ class Loop:
 
     def sleep_us(self, now_us: int) -> int:
         walker = self.walker
-        sleep_us = (self.stimulator.due_us - now_us) & _TICKS_MAX
+        sleep_us = (self.stimulator.due_us - now_us) & TICKS_MAX
         if sleep_us >= _AHEAD_US or walker.pending or self._move != self._asked_to_move:
             return 0
         if self._linked:
-            left_us = (walker.due_us - now_us) & _TICKS_MAX
+            left_us = (walker.due_us - now_us) & TICKS_MAX
             if left_us >= _AHEAD_US:
                 return 0
             if left_us < sleep_us:
                 sleep_us = left_us
-        if self._turn_leg != _NO_LEG:
+        if self._turn_leg != NO_LEG:
             sleep_us = max(0, min(sleep_us, ticks_diff(self._turn_ends_us, now_us)))
         return sleep_us if sleep_us < LONGEST_SLEEP_US else LONGEST_SLEEP_US
 
@@ -175,17 +174,17 @@ class Loop:
         """The work that the clock sets: checks, turns, and the amplifier's settling."""
         if self.checking:
             self._check(now_us)
-        elif self._turn_leg != _NO_LEG or self.jobs & _PACING == STIMULATE:
+        elif self._turn_leg != NO_LEG or self.jobs & _PACING == STIMULATE:
             self._take_turns(now_us)
-        if was_stimulating or self.stimulator.active_leg != _NO_LEG:
+        if was_stimulating or self.stimulator.active_leg != NO_LEG:
             self._stimulated_us = self._ticks_us()
             if self.checking or not self.jobs & DUPLEX:
                 self._settling = True
                 self._move = False
-                if self.jobs & DECODE and self.stimulator.active_leg == _NO_LEG:
+                if self.jobs & DECODE and self.stimulator.active_leg == NO_LEG:
                     self._settle_amplifier()
         elif self._settling and not self.jobs & DECODE:
-            self._settling = (now_us - self._stimulated_us) & _TICKS_MAX < SETTLE_US
+            self._settling = (now_us - self._stimulated_us) & TICKS_MAX < SETTLE_US
 
     def _check(self, now_us: int) -> None:
         walker = self.walker
@@ -203,7 +202,7 @@ class Loop:
         self.armed = True
         if self.jobs & STEP:
             walker.enable()
-        self.note(protocol.EVENT_RUN, _NO_LEG, protocol.ARMED, self.jobs)
+        self.note(protocol.EVENT_RUN, NO_LEG, protocol.ARMED, self.jobs)
 
     def _follow(self, happened: int) -> None:
         walker = self.walker
@@ -212,7 +211,7 @@ class Loop:
             self.note(protocol.EVENT_SWING, self._swinging_leg, protocol.ENDED, 0)
             self._mid_step = False
         if happened & gait.STEP_BEGAN:
-            self.note(protocol.EVENT_STEP, _NO_LEG, protocol.BEGAN, walker.steps_done)
+            self.note(protocol.EVENT_STEP, NO_LEG, protocol.BEGAN, walker.steps_done)
             if self.armed and not self.jobs & DUPLEX:
                 self._mid_step = True  # The exoskeleton cannot stop now, so nothing is decided.
                 self._move = False
@@ -226,25 +225,25 @@ class Loop:
                 protocol.EVENT_SWING, began_us, leg, protocol.BEGAN, 0, 0, 0, 0
             )
         if happened & gait.STEP_ENDED:
-            self.note(protocol.EVENT_STEP, _NO_LEG, protocol.ENDED, walker.steps_done)
+            self.note(protocol.EVENT_STEP, NO_LEG, protocol.ENDED, walker.steps_done)
             self._mid_step = False
         if happened & gait.FAULTED and self.jobs & STEP:
             self.fault = protocol.FAULT_EXOSKELETON + walker.fault
 
     def _end_turn(self) -> None:
-        if self._turn_leg != _NO_LEG:
+        if self._turn_leg != NO_LEG:
             self.stimulator.end_train(self._turn_leg)
-            self._turn_leg = _NO_LEG
+            self._turn_leg = NO_LEG
 
     def _take_turns(self, now_us: int) -> None:
-        if self._turn_leg != _NO_LEG:
+        if self._turn_leg != NO_LEG:
             wanted = self._wishes_to_move or self._turn_is_manual
-            if wanted and 0 < (self._turn_ends_us - now_us) & _TICKS_MAX < _AHEAD_US:
+            if wanted and 0 < (self._turn_ends_us - now_us) & TICKS_MAX < _AHEAD_US:
                 return
             self._end_turn()
         if self.jobs & STEP or not self._move:
             return
-        if self.jobs & DUPLEX or self.stimulator.active_leg == _NO_LEG:
+        if self.jobs & DUPLEX or self.stimulator.active_leg == NO_LEG:
             leg = self._turn_leg = self._next_leg
             self._next_leg = 1 - leg
             self._turn_is_manual = False

@@ -39,7 +39,7 @@ class Node:
         self.board = board
         self.loop = Loop(board, Stimulator(board.stim))  # first, since it silences the outputs
         board.hand(protocol.HAND_HOLD)
-        # Reserved now: kernels that are loaded later stay for good, and split the free memory.
+        # Reserved now: a heap that has been in use may have no gap that is large enough.
         self._room = bytearray(RESERVED_BYTES)
         self.link = board.radio.open_link(board) if board.radio else Link(board)
         self.store = Store(board)
@@ -186,13 +186,8 @@ class Node:
             self.latch(codes.FAULT_EMERGENCY_STOP if pressed else loop.fault, "")
             return 0
         if waiting & RADIO:
-            assert board.radio is not None
-            board.radio.poll()
-            news = board.waiting()
-            if news & EMERGENCY_STOP:  # A brief press is told only once.
-                self.latch(codes.FAULT_EMERGENCY_STOP, "")
-            if news & (EXO_PACKET | EMERGENCY_STOP):
-                return 0  # A swing must not wait behind a block.
+            if self._serve_radio():
+                return 0
             sleep_us = 0
         live, events = self.live, loop.stimulator.events
         if live:
@@ -213,11 +208,22 @@ class Node:
                 return 0 if busy else loop.sleep_us(board.ticks_us())
         if waiting & LINK_BYTES or self._receiving:
             self._receive()
-            sleep_us = 0
+            busy = self._receiving or (live and live.block_waiting)
+            sleep_us = 0 if busy else loop.sleep_us(board.ticks_us())
         if events.waiting:
             self._send_event()
             return 0
         return sleep_us
+
+    def _serve_radio(self) -> int:
+        """Gives whether the outputs must be served again, so that a swing waits for no block."""
+        board = self.board
+        assert board.radio is not None
+        board.radio.poll()
+        waiting = board.waiting()
+        if waiting & EMERGENCY_STOP:  # A brief press is told only once.
+            self.latch(codes.FAULT_EMERGENCY_STOP, "")
+        return waiting & (EXO_PACKET | EMERGENCY_STOP)
 
     def _tend(self, live: Live, waiting: int, now_us: int) -> bool:
         self._tended_us = now_us
@@ -236,24 +242,26 @@ class Node:
         return True
 
     def _receive(self) -> None:
-        length = self.link.receive()
+        for _ in range(3):  # enough for a keep-alive, which then costs no second poll
+            length = self.link.receive()
+            if length >= 0:
+                break
         if self.link.heard:
             self.link.heard = False
             self._heard_us = self.board.ticks_us()
         self._link_is_owed = False
         self._receiving = length != 0
-        if length > 0:
-            self._request_bytes = length
-            if self.link.in_session and self._serve_steadily(self.link.request[0], length):
+        if length <= 0:
+            return
+        self._request_bytes = length
+        # The requests that come many times a second are answered here, without allocating.
+        link, loop = self.link, self.loop
+        code = link.request[0] if link.in_session else 0
+        if code == protocol.STREAM.code:
+            if self.replay and link.by_cable and self.replay.stream(length):
                 self._request_bytes = 0
-
-    def _serve_steadily(self, code: int, length: int) -> bool:
-        """Answer the requests that come many times a second. False leaves it to `Commands`."""
-        if code == protocol.STREAM.code and self.replay and self.link.by_cable:
-            return self.replay.stream(length)
-        if code == protocol.SET_POINT.code and self.loop.jobs & protocol.SET_POINTS:
-            return self.loop.armed and serve_set_point(self, length)
-        return False
+        elif code == protocol.SET_POINT.code and loop.armed and serve_set_point(self, length):
+            self._request_bytes = 0
 
     def _serve_link_alone(self) -> int:
         """A part that raises at every poll must not keep the operator from reading the fault."""

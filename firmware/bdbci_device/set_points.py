@@ -3,7 +3,7 @@
 import struct
 
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_core.protocol import SET_POINT
+from bdbci_core.protocol import SET_POINT, SET_POINTS
 
 if TYPE_CHECKING:
     from bdbci_device.node import Node
@@ -15,7 +15,9 @@ _IS_LIVE_AT = const(13)
 
 
 def serve_set_point(node: "Node", length: int) -> bool:
-    """Answer the link's SET_POINT request; False, having done nothing, if it is malformed."""
+    """Answer the link's SET_POINT request; False, having done nothing, if it is bad."""
+    if not node.loop.jobs & SET_POINTS:
+        return False
     link = node.link
     request = link.request
     if length < SET_POINT.data_at or (request[_NUMBER_AT + 3] | request[_SEEN_AT + 3]) >> 6:

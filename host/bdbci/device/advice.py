@@ -39,6 +39,7 @@ _FAULTS = {
     codes.FAULT_DEADLINE: "deadline",
     codes.FAULT_HARDWARE: "pulse_hardware",
     codes.FAULT_NOT_SKIN: "not_skin",
+    codes.FAULT_LEAKAGE: "leakage",
     codes.FAULT_GATE: "gate",
     codes.FAULT_EXCEPTION: "exception",
     codes.FAULT_WATCHDOG: "watchdog",
