@@ -136,7 +136,8 @@ static void fit_lattice(errors *first, int32_t length, int32_t exponent, lattice
         }
         exponent += shift;
         const uint32_t both = plus + minus;
-        const int32_t k = minus > plus ? fraction(minus - plus, both) : -fraction(plus - minus, both);
+        const int32_t k =
+            minus > plus ? fraction(minus - plus, both) : -fraction(plus - minus, both);
         fit->reflections[stage] = k;
         if (stage == 0) {
             fit->broadband = (int32_t)bd_log2(both) + 2 * exponent * OCTAVE;
@@ -176,7 +177,9 @@ static uint32_t gain_at(const point *turn, const lattice *fit, int32_t *exponent
     return square > 1u << 26 ? (uint32_t)fraction(1u << 26, square) : ONE;
 }
 
-static uint32_t quartered(uint32_t value, int32_t count) { return count < 16 ? value >> 2 * count : 0; }
+static uint32_t quartered(uint32_t value, int32_t count) {
+    return count < 16 ? value >> 2 * count : 0;
+}
 
 static int32_t band_level(const hybrid_params *p, const lattice *fit) {
     const point *turn = (const point *)(p + 1);

@@ -60,7 +60,8 @@ static uint64_t block_power(const threshold_params *p, const bd_energy *energy) 
     for (int32_t band = 0; band < front->bands; band++) {
         uint64_t sum = 0;
         for (const bd_energy *end = energy + front->channels; energy != end; energy++) {
-            sum += join(energy->high < MAX_ENERGY_HIGH ? energy->high : MAX_ENERGY_HIGH, energy->low);
+            uint32_t high = energy->high < MAX_ENERGY_HIGH ? energy->high : MAX_ENERGY_HIGH;
+            sum += join(high, energy->low);
         }
         power += weigh(sum, (uint32_t)p->weights[band]);
     }

@@ -14,7 +14,8 @@
 #include "level.h"
 
 enum { WALK = 3, GRASP = 5, THRESHOLD = 6, HYBRID = 7 };
-enum { MAX_CHANNELS = 64, MAX_FRAMES = 512, MAX_HOLD = 1 << 16, GAIN_ONE = 1 << 12, COUNT = 1 << 6 };
+enum { MAX_CHANNELS = 64, MAX_FRAMES = 512, MAX_HOLD = 1 << 16 };
+enum { GAIN_ONE = 1 << 12, COUNT = 1 << 6 };
 
 /* The parameters are this, then the decoder's `words`. */
 typedef struct {
@@ -26,7 +27,7 @@ typedef struct {
     int32_t smooth[2];
     int32_t quiet;        /* blocks in a row within the floor */
     int32_t vetoed, lost; /* blocks that each has left, this one included */
-    int32_t waiting;      /* the status to answer in place of MOVE until the decoder is IDLE, or 0 */
+    int32_t waiting;      /* the status that stands for MOVE until the decoder is IDLE, or 0 */
     int32_t unfinished;   /* whether the decoder is part of the way through its block */
 } veto_state;
 
