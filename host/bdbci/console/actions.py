@@ -2,22 +2,17 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
-from bdbci.console import arming, outputs
-from bdbci.console.day import LOG, MODEL, SETTINGS, Day
+from bdbci.console import arming, decoding, outputs, running
+from bdbci.console.day import LOG, RUNS, SETTINGS, Day
 from bdbci.console.fields import Fields
 from bdbci.errors import BdbciError
-from bdbci.model import Model, load_model
 from bdbci.protocols import procedures
 from bdbci.protocols.percepts import add_percept, percept_row, read_percepts
 from bdbci.protocols.settings_file import SettingsFile, charge_densities
 from bdbci.runs.controller import Run
-from bdbci.runs.reader import read_log
 from bdbci.stimulation.summary import summarise
-from bdbci_core.image import AMPLIFIER_INPUTS
 
 
 def connect(day: Day, fields: Fields) -> None:
@@ -59,63 +54,6 @@ def record(day: Day, fields: Fields) -> None:
         day.station.tell(f"Recorded {path.name}. Next: train.")
 
     day.station.begin("recording", work)
-
-
-def train(day: Day, fields: Fields) -> None:
-    attendant, folder = day.station.device(), day.folder
-    logs = [folder.pick(name, "training", LOG) for name in fields.texts("recordings")]
-    ticked = fields.texts("inputs")
-    inputs = [number for number in range(AMPLIFIER_INPUTS) if str(number) in ticked]
-    if not logs or not inputs:
-        raise BdbciError("there is nothing to train on. Tick a recording and some channels.")
-    if attendant.run and attendant.run.path in logs:
-        raise BdbciError(f"{attendant.run.path.name} is still being recorded. Wait for its end.")
-    path = folder.new("model", MODEL)
-    words: list[str | Path] = ["train", *logs, "-o", path, "--move=move"]
-    if len(inputs) < AMPLIFIER_INPUTS:
-        names = read_log(logs[0]).header.channels  # They may have been renamed since.
-        words.append(f"--channels={','.join(names[number] for number in inputs)}")
-        words.append(f"--inputs={','.join(map(str, inputs))}")
-    words += ["--preset=paper"] * fields.flag("paper")
-    day.in_background("Training", words, lambda: f"Trained {path.name}. Next: flash it.")
-
-
-def cancel_background(day: Day, _: Fields) -> None:
-    day.cancel_background()
-
-
-def flash(day: Day, fields: Fields) -> None:
-    _flash(day, load_model(day.folder.pick(fields.text("model"), "model", MODEL)))
-
-
-def calibrate(day: Day, fields: Fields) -> None:
-    attendant, model = day.station.ready_device(), _active_model(day)
-    cues, runs, duration_s = fields.cues(), fields.whole("runs"), fields.positive("duration_s")
-    procedures.check_calibration(cues, runs, duration_s)
-
-    def work() -> None:
-        history: list[dict[str, Any]] = []
-        day.calibration = {"planned": runs, "runs": []}
-        for found, result in procedures.calibrate_thresholds(
-            attendant, model, lambda: day.folder.new("calibration", LOG), cues, runs, duration_s
-        ):
-            if found.chosen != found.before:
-                result.save(day.folder.new("model", MODEL))
-                day.relist()
-            history.append(asdict(found))
-            day.calibration = {"planned": runs, "runs": list(history)}
-        day.station.tell("The thresholds are calibrated, and the device holds them.")
-
-    day.station.begin("calibrating thresholds", work)
-
-
-def set_thresholds(day: Day, fields: Fields) -> None:
-    day.station.ready_device()
-    chosen = fields.positive("move_above"), fields.positive("idle_below")
-    model = _active_model(day).with_thresholds(*chosen)
-    model.save(day.folder.new("model", MODEL))
-    day.relist()
-    _flash(day, model)
 
 
 def check_settings(day: Day, fields: Fields) -> dict[str, Any]:
@@ -184,7 +122,7 @@ def note(day: Day, fields: Fields) -> None:
 
 
 def report(day: Day, fields: Fields) -> None:
-    logs = [day.folder.pick(name, "walk", LOG) for name in fields.texts("walks")]
+    logs = [day.folder.pick(name, RUNS, LOG) for name in fields.texts("walks")]
     if not logs:
         raise BdbciError("there is nothing to report on. Tick one run, or several to compare.")
     path = day.folder.new("report", ".html")
@@ -208,25 +146,6 @@ def _run_under_way(day: Day) -> Run:
     raise BdbciError("a note goes into a run's log, and no run is under way. Start one first.")
 
 
-def _active_model(day: Day) -> Model:
-    image = day.station.device().session.setup.image
-    for path in reversed(day.folder.find("model", MODEL)):
-        if (model := load_model(path)).image == image:
-            return model
-    raise BdbciError("the device holds none of this folder's models. Train and flash in step 3.")
-
-
-def _flash(day: Day, model: Model) -> None:
-    session = day.station.device().session
-
-    def work() -> None:
-        session.configure(model.image)
-        session.status()
-        day.station.tell(f"Model {model.model_id} is active: it decodes there as it does here.")
-
-    day.station.begin("flashing", work)
-
-
 def _keep_settings(day: Day, settings: SettingsFile) -> None:
     day.settings, day.station.offer = settings, None
     day.folder.write("stimulation", SETTINGS, settings.text)
@@ -235,9 +154,12 @@ def _keep_settings(day: Day, settings: SettingsFile) -> None:
 ACTIONS: dict[str, Callable[[Day, Fields], dict[str, Any] | None]] = {
     action.__name__: action
     for action in (
-        *(connect, disconnect, clear_fault, watch, name_channels, record, train, flash),
-        *(cancel_background, calibrate, set_thresholds, check_settings, set_settings, block),
+        *(connect, disconnect, clear_fault, watch, name_channels, record),
+        *(decoding.choose_decoder, decoding.train, decoding.train_simulated, decoding.flash),
+        *(decoding.cancel_background, decoding.calibrate, decoding.set_thresholds),
+        *(decoding.flash_surface, check_settings, set_settings, block),
         *(deliver, percept, answer, note, report, arm, withdraw),
-        *(outputs.impedance, outputs.manual, outputs.task, outputs.duplex, outputs.walk),
+        *(outputs.impedance, outputs.manual, outputs.task, outputs.duplex),
+        *(running.walk, running.grasp_task),
     )
 }

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +16,12 @@ from bdbci.device.events import Event
 from bdbci.device.ports import SerialPort
 from bdbci.device.session import Session
 from bdbci.errors import BdbciError
+from bdbci.notes import Notes
 from bdbci.protocols import procedures
 from bdbci.protocols.blind_run import BLIND
 from bdbci.protocols.operator import Operator, Prompt, Result
-from bdbci.protocols.signal_quality import SignalWindow
+from bdbci.protocols.settings_file import is_surface
+from bdbci.protocols.signal_quality import LevelWindow, SignalWindow
 from bdbci.runs.controller import Run
 
 if TYPE_CHECKING:
@@ -32,6 +36,11 @@ _PATIENCE_S = 1.5  # for an answer between runs
 
 class HaltedError(Exception):
     """Unwinds work that STOP has ended."""
+
+
+@lru_cache(maxsize=1)
+def _notes(image: bytes) -> dict[str, Any] | None:
+    return asdict(Notes.from_image(image)) if image else None
 
 
 class _WatchedSession(Session):
@@ -57,7 +66,7 @@ class Attendant(Operator):
         self._station, self._transport = station, transport
         self.bench = transport if isinstance(transport, VirtualBench) else None
         self.live: LiveRun | None = None  # the run under way, or else the last
-        self.window: SignalWindow | None = None  # while the signal is being watched
+        self.window: SignalWindow | LevelWindow | None = None  # while the signal is being watched
         self.asked: Prompt | None = None
         self.trouble: str | None = None  # with the link, between runs
         self.stand_in = False  # whether the bench's participant answers
@@ -70,6 +79,7 @@ class Attendant(Operator):
         try:
             super().__init__(_WatchedSession(Client(transport), impedance_log, self._watch))
             self.impedances_ohm = procedures.impedances_ohm(self.session)
+            self._device_id = self.session.client.link.device_id
         except BaseException:
             transport.close()
             raise
@@ -169,7 +179,8 @@ class Attendant(Operator):
         self.rest_simulated_subject()
         self.session.events()
         self.input_ohms = self.session.client.input_impedances_ohm()
-        self.window = SignalWindow(self.session.start(procedures.SIGNAL_ONLY))
+        jobs = procedures.watching_jobs(self.session) or procedures.SIGNAL_ONLY
+        self.window = (LevelWindow if jobs.levels else SignalWindow)(self.session.start(jobs))
 
     def idle(self) -> None:
         """A device that falls silent or is unplugged is sought until it is back."""
@@ -228,7 +239,9 @@ class Attendant(Operator):
             "trouble": self.trouble,
             "retries": link.retries,
             "damaged_frames": link.damaged_frames + status.damaged_frames,
-            "legs": session.setup.legs(),
+            "by_radio": link.narrow,
+            "notes": _notes(session.setup.image),
+            "legs": {} if is_surface(session.setup) else session.setup.legs(),
             "duplex_calibrated": bool(session.setup.cleaner),
             "impedances_ohm": self.impedances_ohm,
             "input_ohms": self.input_ohms,
@@ -260,6 +273,11 @@ class Attendant(Operator):
         if self._stop_pending:
             session.client.stop()
         session.client.link.greet()
+        if (found := session.client.link.device_id) != self._device_id:
+            raise BdbciError(
+                f"another board, {found}, is on the port. Plug {self._device_id} in again, or "
+                "disconnect and connect to use this one."
+            )
         session.renew()
         session.status()
         self.trouble = None

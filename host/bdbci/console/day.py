@@ -11,19 +11,24 @@ from serial.tools import list_ports
 from bdbci.bench.trial import bench_stimulation
 from bdbci.console.attendant import Attendant
 from bdbci.console.background import Command
+from bdbci.console.catalogue import catalogue
 from bdbci.console.folder import Folder
 from bdbci.console.station import Station
 from bdbci.console.virtual import VirtualBench
+from bdbci.decoders import DECODERS
 from bdbci.device import impedance
 from bdbci.device.ports import SerialPort, find_port
 from bdbci.errors import BdbciError
 from bdbci.model import Model, load_model
+from bdbci.notes import Notes
 from bdbci.protocols import procedures
+from bdbci.protocols.grasp_task import GraspTask
 from bdbci.protocols.percepts import read_percepts
 from bdbci.protocols.settings_file import SettingsFile
 from bdbci.text import read_text
 
 LOG, MODEL, SETTINGS = ".bdlog", ".npz", ".toml"
+RUNS = "walk|run"  # the kinds of log that a report is about
 _LIST_EVERY_S = 1.0
 
 
@@ -33,6 +38,8 @@ class Day:
     def __init__(self, folder: Folder, speed: float) -> None:
         self.folder, self.speed = folder, speed
         self.station = Station(self._describe)
+        self.decoder = "walk"  # the one to train
+        self.grasp_task: tuple[GraspTask, Path] | None = None  # the latest, and its log
         self.settings = SettingsFile()
         self.percepts: list[dict[str, str]] = []
         self.calibration: dict[str, Any] | None = None
@@ -65,9 +72,7 @@ class Day:
             raise
         station.attendant, station.stop, station.notice = attendant, None, None
         self.relist()
-        if attendant.session.latest.state == "idle" and procedures.carries_signal(
-            attendant.session
-        ):
+        if attendant.session.latest.state == "idle" and procedures.watching_jobs(attendant.session):
             station.begin("reading the signal", attendant.watch_signal)
         self.percepts = []
         try:
@@ -90,6 +95,15 @@ class Day:
             self._command[0].close()
             self._command = None
 
+    def active_model(self) -> Model:
+        image = self.station.device().session.setup.image
+        for path in reversed(self.folder.find("model", MODEL)):
+            if (model := self._loaded(path)) and model.image == image:
+                return model
+        raise BdbciError(
+            "the device holds none of this folder's models. Train and flash in step 3."
+        )
+
     def relist(self) -> None:
         self._listing = (0.0, self._listing[1])
 
@@ -100,7 +114,10 @@ class Day:
             return {"cue": None, "asked": None, "decoded": None, "simulated": False}
         run, live, asked = attendant.run, attendant.live, attendant.asked
         feedback = run and live and not (run.header.jobs["step"] or run.header.jobs["stimulate"])
+        task, log = self.grasp_task or (None, None)
         return {
+            **(live.for_participant() if run and live else {}),
+            "trial": task.shown(run.time_s) if task and run and run.path == log else None,
             "cue": run.cue if run else None,
             "asked": asked._asdict() if asked else None,
             "decoded": live.decoded if live and feedback else None,
@@ -112,8 +129,10 @@ class Day:
         """Take up what the folder and the device hold."""
         folder, session = self.folder, attendant.session
         if folder.simulated != attendant.simulated:
-            self.calibration, self.tasks = None, []
+            self.calibration, self.tasks, self.grasp_task = None, [], None
         folder.simulated = attendant.simulated
+        if (held := Notes.from_image(session.setup.image).decoder) in DECODERS:
+            self.decoder = str(held)
         names = folder.channel_names() or (attendant.bench and attendant.bench.channel_names)
         attendant.channel_names = procedures.input_names(session, names or None)
         if kept := folder.find("stimulation", SETTINGS):
@@ -134,6 +153,10 @@ class Day:
             **self._listing[1],
             "folder": self.folder.path.name,
             "speed": self.speed,
+            "catalogue": catalogue(),
+            "decoder": self.decoder,
+            "grasp_task": self.grasp_task
+            and {"trials": self.grasp_task[0].trials, "results": list(self.grasp_task[0].results)},
             "device": station.attendant.view() if station.attendant else None,
             "activity": station.activity,
             "notice": station.notice,
@@ -162,7 +185,7 @@ class Day:
                 if self.station.attendant
                 else [p.device for p in list_ports.comports()],
                 "recordings": [path.name for path in folder.find("training", LOG)],
-                "walks": [path.name for path in folder.find("walk", LOG)],
+                "walks": [path.name for path in folder.find(RUNS, LOG)],
                 "reports": [path.name for path in folder.find("report", ".html")],
                 "models": [m for path in folder.find("model", MODEL) if (m := self._model(path))],
             }
@@ -170,19 +193,24 @@ class Day:
             self.station.tell(f"cannot read the folder {folder.path}: {error.strerror}.", True)
             return self._listing[1]
 
-    def _model(self, path: Path) -> dict[str, Any] | None:
+    def _loaded(self, path: Path) -> Model | None:
         if path not in self._models:
             try:
                 self._models[path] = load_model(path)
             except BdbciError as error:
                 self._models[path] = None
                 self.station.tell(str(error), trouble=True)
-        if (model := self._models[path]) is None:
+        return self._models[path]
+
+    def _model(self, path: Path) -> dict[str, Any] | None:
+        if (model := self._loaded(path)) is None:
             return None
         return {
             "file": path.name,
             "model_id": model.model_id,
-            "channels": len(model.frontend.channels),
+            "channels": len(model.channels),
+            "decoder": model.decoder,
+            "effector": model.notes.effector,
             "thresholds": model.float_model.thresholds,
-            **{key: model.training[key] for key in ("cv_rho", "cv_lag_s", "warnings")},
+            **{key: model.training.get(key) for key in ("cv_rho", "cv_lag_s", "cv_r2", "warnings")},
         }

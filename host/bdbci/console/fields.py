@@ -1,9 +1,12 @@
 """What a page sent with an action."""
 
 import math
+import os
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
+from bdbci.decoders.declaration import Option
 from bdbci.errors import BdbciError
 from bdbci.runs.cues import Cues
 
@@ -31,6 +34,24 @@ class Fields:
         if (value := self.text(name)) not in allowed:
             raise BdbciError(f"{name} is '{value}'. Choose from: {', '.join(allowed)}.")
         return value
+
+    def path(self, name: str) -> Path:
+        text = self.text(name)
+        if not text or "\0" in text or not os.path.isfile(os.path.expanduser(text)):
+            raise BdbciError(f"there is no file '{text}' on the console's computer. Type its path.")
+        return Path(text).expanduser().resolve()
+
+    def options(self, known: Mapping[str, Option]) -> dict[str, str | bool]:
+        """Those of a decoder's options that are filled in, checked but as they were typed."""
+        given: dict[str, str | bool] = {}
+        for keyword, option in known.items():
+            name = f"option_{keyword}"
+            if value := self.text(name) if option.parse else self.flag(name):
+                if "\0" in str(value):
+                    raise BdbciError(f"{option.flag} holds a NUL character. Type it again.")
+                option.checked(value)
+                given[keyword] = value
+        return given
 
     def flag(self, name: str) -> bool:
         return self.sent.get(name) is True

@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from bdbci.decoders.graded.control import CUE_TOPIC, WRIST_TOPIC
 from bdbci.device import events as device
-from bdbci.protocols.signal_quality import SignalWindow, assess, quality_warnings
+from bdbci.protocols.signal_quality import LevelWindow, SignalWindow, assess, quality_warnings
 from bdbci.runs import entries
 from bdbci.runs.controller import Run
 
 SHOWN_S = 60.0
 _MOST_DECISIONS, _MOST_SPANS = 1500, 200
 _SIGNAL_COLUMNS = 100
+_RADIO = (
+    "The radio cannot carry the raw signal. These are each input's peak-to-peak levels, which show "
+    "a flat or railed input but not mains or noise. Use the cable to judge or record the signal."
+)
 
 
 class LiveRun:
@@ -27,9 +32,12 @@ class LiveRun:
         self._cues: deque[tuple[float, str]] = deque(maxlen=_MOST_SPANS)
         self._swings: deque[tuple[float, float | None, str]] = deque(maxlen=_MOST_SPANS)
         self._trains: deque[tuple[float, float, str, int]] = deque(maxlen=_MOST_SPANS)
+        self._hand: deque[tuple[float, str]] = deque(maxlen=_MOST_SPANS)
+        self._vetoed = False
+        self._wrist: dict[str, Any] = {}  # the latest target, angles and current
         self._notes: list[tuple[float, str]] = []
         self._remark: str | None = None
-        self._steps = self._train_count = self._charge_nc = 0
+        self._steps = self._closings = self._train_count = self._charge_nc = 0
 
     def add(self, events: Iterable[device.Event]) -> None:
         for event in events:
@@ -38,6 +46,7 @@ class LiveRun:
                 case device.Decided():
                     value = round(event.value, 3) if event.has_signal else None
                     self._decisions.append((time_s, value, event.move))
+                    self._vetoed = event.vetoed
                 case device.Lost(what="decisions") if self._decisions:
                     self._decisions.append((self._decisions[-1][0], None, False))
                 case entries.CueChanged():
@@ -54,6 +63,8 @@ class LiveRun:
                     self._remark = f"A train was refused at {time_s:.0f} s. {event.advice}"
                 case device.FellBack():
                     self._remark = f"Interleaving since {time_s:.0f} s: {event.reason}."
+                case _:
+                    self._add_for_arm(time_s, event)
 
     def view(self) -> dict[str, Any]:
         run, from_s = self.run, self.run.time_s - SHOWN_S
@@ -62,7 +73,12 @@ class LiveRun:
             **{name: getattr(header, name) for name in ("condition", "planned_s", "thresholds")},
             **{name: getattr(run, name) for name in ("time_s", "cue", "ended", "alarm")},
             "file": run.path.name,
-            "decodes": header.jobs["decode"],
+            "decodes": header.jobs["decode"] or bool(self._wrist),
+            **{name: getattr(header, name) for name in ("effector", "scale")},
+            "hand": list(self._hand),
+            "closings": self._closings,
+            "vetoed": self._vetoed,
+            "wrist": self._wrist,
             "shown_s": SHOWN_S,
             "score": score._asdict() if score else None,
             "link": {"up": run.link_up, "losses": run.link_losses, "lost": dict(run.lost)},
@@ -76,9 +92,33 @@ class LiveRun:
             "last_train": asdict(self.last_train) if self.last_train else None,
         }
 
+    def for_participant(self) -> dict[str, Any]:
+        """A wrist's target, or for a hand the confidence bar, with shares from 0 to 1."""
+        header = self.run.header
+        if self._wrist or header.effector == "exoskeleton" or not self._decisions:
+            return {"target_deg": self._wrist.get("angle_deg")}
+        _, least, most = header.scale
+        values = (self._decisions[-1][1] or least, (header.thresholds or [most])[0])
+        confidence, needed = ((each - least) / (most - least) for each in values)
+        return {"bar": {"confidence": confidence, "needed": needed}}
+
     @property
     def decoded(self) -> str | None:
         return ("move" if self._decisions[-1][2] else "idle") if self._decisions else None
+
+    def _add_for_arm(self, time_s: float, event: device.Event) -> None:
+        match event:
+            case entries.SetPointSent():
+                self._decisions.append((time_s, round(event.value, 3), event.level > 0))
+            case entries.Sampled() if event.topic in (CUE_TOPIC, WRIST_TOPIC):
+                self._wrist = self._wrist | event.fields
+            case entries.Alarmed() if self._wrist:
+                self._remark = event.text
+            case device.Pulse():
+                self._wrist = self._wrist | {"current_ma": event.measured_ua / 1000}
+            case device.HandMoved():
+                self._hand.append((time_s, event.command))
+                self._closings += event.command == "close"
 
     def _add_swing(self, time_s: float, swing: device.Swung) -> None:
         if self._swings and self._swings[-1][1] is None:
@@ -93,8 +133,10 @@ class LiveRun:
         self._charge_nc += train.charge_nc
 
 
-def signal_view(window: SignalWindow, names: Sequence[str]) -> dict[str, Any] | None:
+def signal_view(window: SignalWindow | LevelWindow, names: Sequence[str]) -> dict[str, Any] | None:
     """Each trace is the lowest and highest value of each column in turn, so no spike is missed."""
+    if isinstance(window, LevelWindow):
+        return _level_view(window, names)
     if (counts := window.counts()) is None:
         return None
     acquisition = window.acquisition
@@ -108,4 +150,19 @@ def signal_view(window: SignalWindow, names: Sequence[str]) -> dict[str, Any] | 
         "traces_uv": traces_uv.tolist(),
         "shown_s": len(counts) / acquisition.rate_hz,
         "warnings": quality_warnings(channels),
+    }
+
+
+def _level_view(window: LevelWindow, names: Sequence[str]) -> dict[str, Any] | None:
+    """Each trace is the input's range over time, drawn either side of zero."""
+    if not window.levels:
+        return None
+    channels, ranges_uv = window.assess(names), window.ranges_uv()
+    traces_uv = np.repeat(ranges_uv.T, 2, axis=1) * np.tile([-0.5, 0.5], len(ranges_uv))
+    return {
+        "channels": [asdict(each) for each in channels],
+        "traces_uv": traces_uv.round().astype(int).tolist(),
+        "shown_s": window.levels[-1].time_s - window.levels[0].time_s,
+        "ranges_uv": ranges_uv[-1].round().tolist(),
+        "warnings": [_RADIO, *quality_warnings(channels)],
     }

@@ -33,7 +33,15 @@ def input_names(session: Session, given: Sequence[str] | None = None) -> list[st
 
 
 def carries_signal(session: Session) -> bool:
-    return session.client.link.reply_bytes >= protocol.SIGNAL_BYTES
+    link = session.client.link
+    return link.reply_bytes >= protocol.SIGNAL_BYTES and not link.narrow
+
+
+def watching_jobs(session: Session) -> Jobs | None:
+    """The signal, or over the radio each input's level. None if the board can give neither."""
+    if session.client.link.narrow:
+        return Jobs(decode=False, levels=True)
+    return SIGNAL_ONLY if carries_signal(session) else None
 
 
 def check_signal(operator: Operator) -> list[ChannelQuality]:
@@ -76,7 +84,7 @@ def calibrate_thresholds(
     duration_s: float,
 ) -> Iterator[tuple[thresholds.Calibration, Model]]:
     """After each run, choose from all the runs so far, and flash the model that results."""
-    check_calibration(cues, runs, duration_s)
+    check_calibration(model, cues, runs, duration_s)
     session, records = operator.session, []
     if session.setup.image != model.image:
         session.configure(model.image)
@@ -98,7 +106,7 @@ def calibrate_into(
     operator: Operator, model: Model, output: Path, cues: Cues, runs: int, duration_s: float
 ) -> tuple[list[thresholds.Calibration], Model]:
     """Keeps `output` equal to what the device holds. Each run's log goes beside it."""
-    check_calibration(cues, runs, duration_s)
+    check_calibration(model, cues, runs, duration_s)
     check_writable(output)
     logs = [output.with_name(f"{output.stem}-run{n + 1}.bdlog") for n in range(runs)]
     if taken := [path for path in (output, *logs) if path.exists()]:
@@ -111,7 +119,9 @@ def calibrate_into(
     return rounds, latest
 
 
-def check_calibration(cues: Cues, runs: int, duration_s: float) -> None:
+def check_calibration(model: Model, cues: Cues, runs: int, duration_s: float) -> None:
+    if model.notes.thresholds is None:
+        raise BdbciError(f"the {model.decoder} decoder has no thresholds to calibrate.")
     if not 1 <= runs <= _MOST_CALIBRATION_RUNS or duration_s < cues.due_s(2):
         raise BdbciError(
             f"got {runs} runs of {duration_s:g} s. Ask for 1 to {_MOST_CALIBRATION_RUNS} runs, "

@@ -14,7 +14,7 @@ from bdbci.stimulation.contacts import Pair, contact_key, default_outputs, read_
 from bdbci.stimulation.plan import LEG_NAMES, StimulationPlan, parse_stimulation
 from bdbci.stimulation.refusals import density_uc_cm2
 from bdbci.stimulation.table import Table
-from bdbci_core.stim_limits import CORTICAL, LIMITS
+from bdbci_core.stim_limits import CORTICAL, LIMITS, SURFACE
 from bdbci_core.stim_settings import DEFAULT_TRAIN_MS, parse_settings
 
 _PULSE_KEYS = ("current_ma", "frequency_hz", "phase_us")
@@ -47,7 +47,7 @@ class SettingsFile:
 
     @classmethod
     def from_device(cls, setup: Setup) -> "SettingsFile":
-        if not setup.settings:
+        if not setup.settings or is_surface(setup):
             return cls()
         settings, legs = parse_settings(setup.settings), setup.legs()
         for name, leg in zip(LEG_NAMES, settings.legs, strict=True):
@@ -103,6 +103,11 @@ class SettingsFile:
 
     def with_block(self, first: str, second: str) -> "SettingsFile":
         """A leg that used the pair loses its settings."""
+        if self._content.get("electrode", {}).get("kind") == "surface":
+            raise BdbciError(
+                f"{self.source} is for surface electrodes, and only cortical pairs can be blocked. "
+                "Take the pads off, or edit the file's [muscle] table."
+            )
         pair = read_pair("the pair to block", [first, second])
         document: Any = tomlkit.parse(self.text)
         if not self.blocks(*pair):
@@ -117,7 +122,8 @@ class SettingsFile:
     def with_blocks_of(self, setup: Setup) -> "SettingsFile":
         """Also block what the device blocks, which it knows only by output."""
         result = self
-        for blocked in parse_settings(setup.settings).blocked if setup.settings else ():
+        cortical = setup.settings and not is_surface(setup)
+        for blocked in parse_settings(setup.settings).blocked if cortical else ():
             names = {output: name for name, output in result._outputs.items()}
             pair = [names.get(output, f"output {output}") for output in blocked]
             document: Any = tomlkit.parse(result.text)
@@ -126,6 +132,10 @@ class SettingsFile:
             )
             result = SettingsFile(tomlkit.dumps(document), self.source).with_block(*pair)
         return result
+
+
+def is_surface(setup: Setup) -> bool:
+    return bool(setup.settings) and parse_settings(setup.settings).electrode_kind == SURFACE
 
 
 def charge_densities(form: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.device.events import Event, Signal
+from bdbci.device.events import Event, Levels, Signal
 from bdbci.device.session import Acquisition
 from bdbci.feed import unusable_blocks
 
@@ -20,6 +20,7 @@ ADVICE = {
 }
 
 _LEAST_S = 1.0
+_LEVELS_KEPT, _RANGE_IN_RMS = 60, 4.5
 _FLAT_UV = 1.0  # RMS; an amplifier's own noise is more
 _RAIL_COUNTS = 32_000
 _RAILED_SHARE = 0.01
@@ -64,6 +65,35 @@ class SignalWindow:
         if len(self._blocks) * self.acquisition.block_frames < _LEAST_S * self.acquisition.rate_hz:
             return None
         return np.concatenate([block.counts for block in self._blocks])
+
+
+class LevelWindow:
+    """The inputs' latest peak-to-peak levels, which are all that a radio can carry."""
+
+    def __init__(self, acquisition: Acquisition) -> None:
+        self._uv_per_count, self.blocks_seen = acquisition.uv_per_count, 0
+        self.levels: deque[Levels] = deque(maxlen=_LEVELS_KEPT)
+
+    def add(self, events: Iterable[Event]) -> None:
+        new = [each for each in events if isinstance(each, Levels)]
+        self.levels += new
+        self.blocks_seen += len(new)
+
+    def ranges_uv(self) -> NDArray[np.float64]:
+        """[time, input]"""
+        return np.array([each.range_counts for each in self.levels]) * self._uv_per_count
+
+    def assess(self, names: Sequence[str]) -> list[ChannelQuality]:
+        """The RMS is a guess from the range, and mains is not known."""
+        counts = self.levels[-1].range_counts
+        rms_uv = counts * self._uv_per_count / _RANGE_IN_RMS
+        kinds = np.select(
+            [counts > 1.8 * _RAIL_COUNTS, rms_uv < _FLAT_UV], ["railed", "flat"], "good"
+        )
+        return [
+            ChannelQuality(name, i, round(float(rms_uv[i]), 1), 0.0, kind)
+            for i, (name, kind) in enumerate(zip(names, kinds.tolist(), strict=True))
+        ]
 
 
 def assess(

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logit
 
-from bdbci.decoders.walk.control import Control, state_machine
+from bdbci.decoders.grasp.control import Switch
 from bdbci.device.run_record import RunRecord
 from bdbci.errors import BdbciError
 from bdbci.model import Model
+from bdbci.notes import PROBABILITY, Scale
 
 Floats = NDArray[np.float64]
 
@@ -24,7 +24,6 @@ _LOWEST, _HIGHEST = 0.02, 0.98  # Nearer to 0 or 1, a state could be entered and
 _HYSTERESIS = 0.1  # of the gap, each way: a gap from 0 to 1 gives the paper's 0.6 and 0.4
 _LEAST_DECISIONS = 10  # under each cue
 _PAPER_LEAST_RHO = 0.85
-_ALMOST = 1e-6
 
 
 class Thresholds(NamedTuple):
@@ -43,7 +42,7 @@ class Calibration:
     before: Thresholds
     before_rho: float
     chosen: Thresholds
-    histograms: dict[str, list[float]]  # by cue: the share of decisions in each bin from 0 to 1
+    histograms: dict[str, list[float]]  # by cue: the share of decisions in each bin of the scale
     remarks: list[str]
     warnings: list[str]
 
@@ -52,19 +51,21 @@ def calibrate(model: Model, runs: Sequence[RunRecord]) -> Calibration:
     """From runs of this decoder with outputs off, in which P(MOVE) is free of the thresholds."""
     idle, move = values_by_cue(runs)
     percentiles = Thresholds(float(np.percentile(idle, 90)), float(np.percentile(move, 10)))
-    proposed, remarks = usable_thresholds(percentiles)
-    before = Thresholds(*model.float_model.thresholds)
+    scale = model.notes.scale
+    proposed, remarks = usable_thresholds(percentiles, scale)
+    before = Thresholds(*model.notes.thresholds or ())
     proposed_rho, before_rho = (replayed_rho(model, runs, each) for each in (proposed, before))
     if proposed_rho <= before_rho:
         remarks.append("The proposed thresholds control no better, so those in use are kept.")
     warnings = []
-    if (rho := max(proposed_rho, before_rho)) < _PAPER_LEAST_RHO:
+    rho = max(proposed_rho, before_rho)
+    if rho < _PAPER_LEAST_RHO and model.notes.effector == "exoskeleton":
         warnings.append(
             f"rho is {rho:.2f}, below the {_PAPER_LEAST_RHO} that Lim et al. (2026) require "
             "before walking. Record and train again, perhaps with other channels"
         )
     histograms = {
-        cue: (np.histogram(values, HISTOGRAM_BINS, (0, 1))[0] / len(values)).tolist()
+        cue: (np.histogram(values, HISTOGRAM_BINS, scale[1:])[0] / len(values)).tolist()
         for cue, values in (("idle", idle), ("move", move))
     }
     chosen = proposed if proposed_rho > before_rho else before
@@ -113,8 +114,10 @@ def values_by_cue(runs: Sequence[RunRecord]) -> tuple[Floats, Floats]:
     return np.array(idle), np.array(move)
 
 
-def usable_thresholds(percentiles: Thresholds) -> tuple[Thresholds, list[str]]:
-    """Uncrossed and away from 0 and 1, with a remark on each change."""
+def usable_thresholds(
+    percentiles: Thresholds, scale: Scale = PROBABILITY
+) -> tuple[Thresholds, list[str]]:
+    """Uncrossed and away from the ends of the scale, with a remark on each change."""
     (move_above, idle_below), remarks = percentiles, []
     if move_above < idle_below:
         middle, gap = (move_above + idle_below) / 2, idle_below - move_above
@@ -123,23 +126,25 @@ def usable_thresholds(percentiles: Thresholds) -> tuple[Thresholds, list[str]]:
             "The percentiles cross, because the two cues are well apart. "
             "The proposed thresholds lie either side of the middle of the gap."
         )
-    held = np.clip([move_above, idle_below], _LOWEST, _HIGHEST)
+    least, most = scale.value(_LOWEST), scale.value(_HIGHEST)
+    held = np.clip([move_above, idle_below], least, most)
     if held.tolist() != [move_above, idle_below]:
         remarks.append(
-            f"A threshold was too near 0 or 1 to be passed, and is held within {_LOWEST} to "
-            f"{_HIGHEST}."
+            f"A threshold was too near {scale.least:g} or {scale.most:g} to be passed, and is held "
+            f"within {least:g} to {most:g}."
         )
     return Thresholds(*held.round(3).tolist()), remarks
 
 
 def replayed_rho(model: Model, runs: Sequence[RunRecord], thresholds: Thresholds) -> float:
-    shortest_move = int(model.float_model.to_arrays()["shortest_move"])
-    control = Control(0.0, *thresholds, shortest_move)
+    settings = model.float_model.to_arrays()
+    waits = int(settings.get("shortest_move", 1)), int(settings.get("freeze", 0))
     rhos = []
     for run in runs:
         trace = run.trace
-        odds = np.where(trace.has_signal, logit(trace.value.clip(_ALMOST, 1 - _ALMOST)), -np.inf)
-        replayed = replace(trace, state=state_machine(odds, control).astype(np.int8))
+        trusted = trace.has_signal if trace.vetoed is None else trace.has_signal & ~trace.vetoed
+        states = Switch(*thresholds, *waits).run(trace.value, trusted)
+        replayed = replace(trace, state=states.astype(np.int8))
         score = replace(run, trace=replayed).score()
         rhos.append(score.rho if score else 0.0)
     return float(np.mean(rhos))

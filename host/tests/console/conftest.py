@@ -1,4 +1,4 @@
-"""A console in a process of its own, a client of its routes, and a browser."""
+"""A console in a process of its own or in this one, a client of its routes, and a browser."""
 
 import http.client
 import json
@@ -7,13 +7,18 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from selenium import webdriver
 
 from bdbci.bench.subject import simulated_recording
+from bdbci.console.actions import ACTIONS
+from bdbci.console.day import Day
+from bdbci.console.fields import Fields
+from bdbci.console.folder import Folder
+from bdbci.errors import BdbciError
 from bdbci.training import train
 
 PATIENCE_S = 240
@@ -67,6 +72,72 @@ class Console:
 
     def armed(self):
         return self.until(lambda s: (run := s["device"]["run"]) and not run["ended"])
+
+
+class Desk:
+    def __init__(self, day, wait_for):
+        self.day, self.station, self.wait_for = day, day.station, wait_for
+        self.do("connect", virtual=True)
+        self.free()
+        self.device = self.station.attendant.bench
+
+    def call(self, work):
+        return self.station.submit(work).result()
+
+    def do(self, action, **fields):
+        return self.call(lambda: ACTIONS[action](self.day, Fields(fields)))
+
+    def refused(self, words, action, **fields):
+        with pytest.raises(BdbciError, match=words):
+            self.do(action, **fields)
+
+    def until(self, condition):
+        return self.wait_for(lambda: condition(state := self.station.published[1]) and state)
+
+    def free(self):
+        return self.until(lambda state: not state["activity"])
+
+    def arm(self, action, **fields):
+        self.do(action, **fields)
+        self.do("arm", ticket=self.station.offer.ticket)
+
+    def running(self):
+        return self.until(lambda s: (run := s["device"]["run"]) and not run["ended"])
+
+    def stop(self):
+        self.station.request_stop()
+        self.wait_for(lambda: self.station.stop["phase"] == "confirmed")
+        return self.free()
+
+    def ask(self, name):
+        return self.call(getattr(self.station.attendant.session.client, name))
+
+    def pulses(self):
+        return sum(leg.pulses for leg in self.ask("totals").values())
+
+    def load(self, model):
+        model.save(path := self.day.folder.new("model", ".npz"))
+        self.do("flash", model=path.name)
+        self.free()
+
+
+@pytest.fixture
+def opened(tmp_path, wait_for):
+    @contextmanager
+    def open_desk():
+        with ExitStack() as stack:
+            day = Day(stack.enter_context(closing(Folder(tmp_path / "day"))), speed=1000)
+            day.open()
+            stack.callback(day.close)
+            yield Desk(day, wait_for)
+
+    return open_desk
+
+
+@pytest.fixture
+def desk(opened):
+    with opened() as desk:
+        yield desk
 
 
 @pytest.fixture(name="wait_for")

@@ -230,3 +230,36 @@ def test_silence_looks_stale_and_stop_is_not_claimed(open_console, emulator, pag
         page.find("body:not(.stale)")
         page.click("#stop")
         page.reads("#stop-status", "The device confirmed STOP")
+
+
+def test_the_grasp_task_and_its_confidence_bar(open_console, page):
+    console, browser = open_console("--speed", 4), page.browser
+    browser.get(console.url)
+    page.click("#use-bench")
+    page.reads("#signal-caption", "channels are good")
+    Select(page.find("#decoder")).select_by_value("grasp")
+    page.go("train")
+    page.reads("#paper-label", "Liu et al.")
+    page.click("#train-form summary")
+    page.find("#train-form [name=option_freeze_s]")
+    page.click("#train-simulated")
+    page.click("#models button")
+    page.reads("#models", "On the device")
+    page.shoot("grasp-train")
+    page.go("record")
+    page.reads("#grasp-feedback", "confidence bar")
+    page.click("#grasp-form [name=move_hand]")
+    page.submit("#grasp-form", trials=200)  # It outlasts any wait, so no phase can be missed.
+    page.reads("#offer", "will close the glove")
+    page.click("#arm")
+    page.reads("#grasp-results", "✓")
+    page.reads("#run-facts", "CLOSE")
+    page.shoot("grasp-task")
+    browser.get(page.find("#cue-link").get_attribute("href"))
+    page.reads("#detail", "Imagine grasping with your right hand")
+    page.find("#bar", lambda bar: int(bar.get_attribute("aria-valuenow")) > 90)
+    page.shoot("grasp-cue")
+    page.find("#bar", lambda bar: int(bar.get_attribute("aria-valuenow")) < 10)
+    page.click("#stop")
+    assert console.free()["device"]["state"] == "idle"
+    assert browser.get_log("browser") == []

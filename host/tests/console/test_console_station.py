@@ -3,87 +3,19 @@
 import json
 import signal
 import threading
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 
 from bdbci.console import attendant, virtual
 from bdbci.console.actions import ACTIONS
-from bdbci.console.day import Day
 from bdbci.console.fields import Fields
-from bdbci.console.folder import Folder
 from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
 from bdbci.runs.reader import read_log
 
 CUES = {"idle_s": 10, "move_s": 10}
-
-
-class Desk:
-    def __init__(self, day, wait_for):
-        self.day, self.station, self.wait_for = day, day.station, wait_for
-        self.do("connect", virtual=True)
-        self.free()
-        self.device = self.station.attendant.bench
-
-    def call(self, work):
-        return self.station.submit(work).result()
-
-    def do(self, action, **fields):
-        return self.call(lambda: ACTIONS[action](self.day, Fields(fields)))
-
-    def refused(self, words, action, **fields):
-        with pytest.raises(BdbciError, match=words):
-            self.do(action, **fields)
-
-    def until(self, condition):
-        return self.wait_for(lambda: condition(state := self.station.published[1]) and state)
-
-    def free(self):
-        return self.until(lambda state: not state["activity"])
-
-    def arm(self, action, **fields):
-        self.do(action, **fields)
-        self.do("arm", ticket=self.station.offer.ticket)
-
-    def running(self):
-        return self.until(lambda s: (run := s["device"]["run"]) and not run["ended"])
-
-    def stop(self):
-        self.station.request_stop()
-        self.wait_for(lambda: self.station.stop["phase"] == "confirmed")
-        return self.free()
-
-    def ask(self, name):
-        return self.call(getattr(self.station.attendant.session.client, name))
-
-    def pulses(self):
-        return sum(leg.pulses for leg in self.ask("totals").values())
-
-    def load(self, model):
-        model.save(path := self.day.folder.new("model", ".npz"))
-        self.do("flash", model=path.name)
-        self.free()
-
-
-@pytest.fixture
-def opened(tmp_path, wait_for):
-    @contextmanager
-    def open_desk():
-        with ExitStack() as stack:
-            day = Day(stack.enter_context(closing(Folder(tmp_path / "day"))), speed=1000)
-            day.open()
-            stack.callback(day.close)
-            yield Desk(day, wait_for)
-
-    return open_desk
-
-
-@pytest.fixture
-def desk(opened):
-    with opened() as desk:
-        yield desk
 
 
 def test_nothing_arms_without_a_fresh_second_step(desk, paper_model):
@@ -311,3 +243,13 @@ def test_junk_in_any_field_is_refused_in_words(desk, junk):
     assert sum("refusal" in each for each in verdicts) >= 6
     json.dumps(verdicts, allow_nan=False)
     assert desk.pulses() == 0
+
+
+def test_another_board_on_the_port_is_not_taken_for_the_first(desk):
+    def swap():
+        desk.station.attendant._device_id = "0123456789abcdef"
+        desk.station.attendant.trouble = "it was unplugged"
+
+    desk.call(swap)
+    desk.until(lambda s: "another board" in (s["device"]["trouble"] or ""))
+    desk.refused("Plug 0123456789abcdef in again", "manual")

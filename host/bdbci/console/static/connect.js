@@ -27,7 +27,7 @@ export function draw({ device, ports, speed }, step) {
   if (!device) return;
   setText(
     "device-name",
-    `Connected to ${device.name} (board ${device.board}${device.simulated ? ", simulated" : ""})`,
+    `Connected to ${device.name} (board ${device.board}${device.simulated ? ", simulated" : ""})${device.by_radio ? " by radio" : ""}`,
   );
   if (changed("names", device.channel_names))
     byId("names-form").elements.names.value = device.channel_names.join(", ");
@@ -57,10 +57,12 @@ function tile(name) {
 
 function drawChannels({ signal, watching, impedances_ohm, input_ohms }) {
   const sizesUv = signal.channels.map((each) => each.rms_uv).sort((a, b) => a - b);
-  const rangeUv = RANGES_UV.find((uv) => uv > 3 * sizesUv[sizesUv.length >> 1]) ?? RANGES_UV.at(-1);
+  const liveUv = sizesUv.filter((uv) => uv > 0);
+  const rangeUv = RANGES_UV.find((uv) => uv > 3 * liveUv[liveUv.length >> 1]) ?? RANGES_UV.at(-1);
   const stale = !watching || signal.age_s > STALE_S;
   const good = signal.channels.filter((each) => each.verdict === "good").length;
-  const shown = `The last ${signal.shown_s.toFixed(0)} s, ±${rangeUv} µV, with each channel's RMS.`;
+  const figure = signal.ranges_uv ? "peak-to-peak level" : "RMS";
+  const shown = `The last ${signal.shown_s.toFixed(0)} s, ±${rangeUv} µV, with each channel's ${figure}.`;
   byId("channels").classList.toggle("stale", stale);
   setText(
     "signal-caption",
@@ -73,7 +75,7 @@ function drawChannels({ signal, watching, impedances_ohm, input_ohms }) {
     const [, figures, judged] = element.firstChild.children;
     const own = Number.isFinite(input_ohms[i]) ? `${(input_ohms[i] / 1000).toFixed(1)} kΩ, ` : "";
     const pair = Number.isFinite(impedances_ohm[name]) ? `pair ${impedances_ohm[name]} Ω, ` : "";
-    figures.textContent = `${pair || own}${rms_uv.toFixed(0)} µV`;
+    figures.textContent = `${pair || own}${(signal.ranges_uv?.[i] ?? rms_uv).toFixed(0)} µV`;
     Object.assign(judged, { textContent: verdict, className: verdict === "good" ? "good" : "bad" });
     element.classList.toggle("poor", verdict !== "good");
     drawSignal(element.lastChild, signal.traces_uv[i], rangeUv);

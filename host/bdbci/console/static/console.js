@@ -30,6 +30,12 @@ const STATES = {
   unknown: "STATE UNKNOWN",
   none: "No device",
 };
+const CORTICAL_STEPS = ["stimulation", "tasks"];
+const UNUSED_STEPS = {
+  glove: CORTICAL_STEPS,
+  orthosis: CORTICAL_STEPS,
+  wrist: ["record", "thresholds", ...CORTICAL_STEPS],
+};
 const links = [...document.querySelectorAll("nav ol a")];
 
 let state = null;
@@ -103,7 +109,9 @@ function drawOffer({ offer }) {
   );
 }
 
-function drawSteps({ device, recordings, calibration, percepts, tasks: results, walks }) {
+function drawSteps(state) {
+  const { device, recordings, calibration, percepts, tasks: results, walks } = state;
+  const unused = UNUSED_STEPS[state.catalogue.decoders[state.decoder].effector] ?? [];
   const current = links.find((link) => link.hash === location.hash) ?? links[0];
   const done = [device, recordings.length, device?.model_id, calibration?.runs.length];
   done.push(
@@ -113,6 +121,7 @@ function drawSteps({ device, recordings, calibration, percepts, tasks: results, 
   );
   links.forEach((link, i) => {
     link.classList.toggle("done", Boolean(device && done[i]));
+    link.classList.toggle("unused", unused.includes(link.hash.slice(1)));
     link.ariaCurrent = link === current ? "step" : null;
   });
   const step = current.hash.slice(1);
@@ -134,7 +143,7 @@ function draw() {
   show("simulated", device?.simulated);
   setText("activity", activity ? sentence(activity) : "");
   setText("folder", state.folder);
-  setText("held-model", device?.model_id ?? "none");
+  setText("held-model", [device?.notes?.decoder, device?.model_id ?? "none"].join(" ").trim());
   setText("cue-open", state.cue_page_open ? "It is open." : "It is not open.");
   byId("cue-link").href = state.cue_url;
   show("background", background);

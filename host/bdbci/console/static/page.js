@@ -59,6 +59,14 @@ export function fillFiles(id, names, whenNone) {
   );
 }
 
+// A field for each of a decoder's options; one that is left empty keeps its default.
+export const optionFields = (options) =>
+  options.map(({ keyword, flag, help, metavar, switch: isSwitch }) => {
+    const kind = isSwitch ? { type: "checkbox" } : { placeholder: metavar };
+    const input = make("input", { name: `option_${keyword}`, ...kind });
+    return make("label", {}, make("code", {}, flag), input, help);
+  });
+
 export function valuesOf(form) {
   const named = [...form.elements].filter((input) => input.name);
   const read = { checkbox: (input) => input.checked, number: (input) => input.valueAsNumber };

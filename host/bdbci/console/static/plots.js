@@ -11,6 +11,8 @@ const LEGS = { left: "#0072b2", right: "#e69f00" };
 const RESIDUAL_LIMIT_MV = 50;
 const LONGEST_HOLD_S = 1; // A longer wait between decisions is drawn as a gap.
 
+const brief = (value) => String(Number(value.toPrecision(3)));
+
 function penFor(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
@@ -51,8 +53,9 @@ export function drawSignal(canvas, traceUv, rangeUv) {
   );
 }
 
-export function drawHistograms(canvas, { histograms, chosen }) {
+export function drawHistograms(canvas, { histograms, chosen }, [name, least, highest]) {
   const pen = penFor(canvas);
+  const at = (value) => x((value - least) / (highest - least));
   const [left, right, top, bottom] = [44, pen.width - 16, 26, pen.height - 36];
   const most = Math.ceil(Math.max(...histograms.idle, ...histograms.move) * 10) / 10;
   const x = (value) => left + value * (right - left);
@@ -68,8 +71,8 @@ export function drawHistograms(canvas, { histograms, chosen }) {
     pen.text(`${Math.round(share * 100)}%`, left - 6, y(share), "right");
   }
   for (let tenth = 0; tenth <= 10; tenth++)
-    pen.text((tenth / 10).toFixed(1), x(tenth / 10), bottom + 11, "center");
-  pen.text("P(MOVE)", x(0.5), bottom + 28, "center");
+    pen.text(brief(least + ((highest - least) * tenth) / 10), x(tenth / 10), bottom + 11, "center");
+  pen.text(name, right, bottom + 28, "right");
   [
     ["idle", IDLE],
     ["move", MOVE],
@@ -86,14 +89,14 @@ export function drawHistograms(canvas, { histograms, chosen }) {
   for (const value of chosen)
     pen.line(
       [
-        [x(value), top - 8],
-        [x(value), bottom],
+        [at(value), top - 8],
+        [at(value), bottom],
       ],
       INK,
       1,
       [5, 4],
     );
-  const middle = Math.min(Math.max(x((moveAbove + idleBelow) / 2), 140), pen.width - 140);
+  const middle = Math.min(Math.max(at((moveAbove + idleBelow) / 2), 140), pen.width - 140);
   pen.text(
     `IDLE below ${idleBelow.toFixed(2)}, MOVE above ${moveAbove.toFixed(2)}`,
     middle,
@@ -134,17 +137,26 @@ export function drawTimeline(canvas, run) {
     );
     pen.text(`${s} s`, x(s), bottom + 14, "center");
   }
-  lane("MOVE cue", 4, moves);
+  if (run.cues.length) lane("MOVE cue", 4, moves);
+  const lanesTop = bottom - ({ exoskeleton: 120, wrist: 20 }[run.effector] ?? 42);
   if (run.decodes) {
-    drawValue(pen, run, x, left, right, 32, bottom - 134);
+    drawValue(pen, run, x, left, right, 42, lanesTop - 14);
     const held = (i) => run.decisions[i + 1]?.[0];
     lane(
-      "MOVE state",
-      bottom - 120,
+      run.effector === "wrist" ? "Above rest" : "MOVE state",
+      lanesTop,
       run.decisions.flatMap(([s, , move], i) =>
         move ? [[s, held(i) && held(i) + 0.05, INK]] : [],
       ),
     );
+  }
+  if (run.decodes && ["glove", "orthosis"].includes(run.effector)) {
+    const closing = run.hand.flatMap(([s, command], i) =>
+      command === "close" ? [[s, run.hand[i + 1]?.[0], LEGS.left]] : [],
+    );
+    lane("Hand closing", lanesTop + 22, closing);
+  }
+  if (run.decodes && run.effector === "exoskeleton") {
     lane(
       "Swings",
       bottom - 98,
@@ -182,9 +194,10 @@ export function drawTimeline(canvas, run) {
 }
 
 function drawValue(pen, run, x, left, right, top, bottom) {
-  const y = (value) => bottom - value * (bottom - top);
-  pen.text("P(MOVE)", left - 8, y(0.5), "right");
-  for (const value of [0, 1]) {
+  const [name, least, most] = run.scale;
+  const y = (value) => bottom - ((value - least) / (most - least)) * (bottom - top);
+  pen.text(name, left, top - 11);
+  for (const value of [least, most]) {
     pen.line(
       [
         [left, y(value)],
@@ -192,7 +205,7 @@ function drawValue(pen, run, x, left, right, top, bottom) {
       ],
       GRID,
     );
-    pen.text(String(value), left - 8, y(value), "right");
+    pen.text(brief(value), left - 8, y(value), "right");
   }
   run.thresholds?.forEach((value, i) => {
     pen.line(

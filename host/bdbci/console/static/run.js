@@ -9,6 +9,7 @@ import {
   make,
   onClick,
   onSubmit,
+  optionFields,
   sentence,
   setText,
   show,
@@ -25,14 +26,26 @@ const STEPS = {
   counting: "tasks",
   discrimination: "tasks",
   walk: "walk",
+  run: "walk",
 };
 
+const LONGEST_NAME = 16;
+
 onSubmit("walk-form", "walk");
+onSubmit("surface-form", "flash_surface");
 onClick("calibrate-duplex", "duplex");
 onSubmit("note-form", "note", { clears: true });
 onSubmit("report-form", "report", { fields: () => ({ walks: ticked("walks") }) });
 
-export function draw({ device, walks, reports }, step) {
+export function draw({ device, walks, reports, catalogue, decoder }, step) {
+  const { effector } = device?.notes ?? catalogue.decoders[decoder];
+  setText("run-heading", effector === "exoskeleton" ? "Walk" : `Run the ${effector}`);
+  fill("conditions", catalogue.outputs[effector], (all) =>
+    all.map(([value, label]) => make("option", { value }, label)),
+  );
+  fill("run-options", catalogue.decoders[device?.notes?.decoder]?.run_options ?? [], optionFields);
+  for (const element of document.querySelectorAll("[data-for]"))
+    element.hidden = !element.dataset.for.includes(effector);
   setText("duplex-label", `Full duplex${device?.duplex_calibrated ? "" : " (not calibrated)"}`);
   fillFiles("walks", walks, "None yet.");
   fill("reports", reports, () =>
@@ -47,6 +60,7 @@ export function draw({ device, walks, reports }, step) {
     (!run.ended || step === "walk" || step === "record");
   show("run", shown);
   for (const form of ["walk-form", "report-form"]) show(form, !shown || run.ended);
+  if (shown && !run.ended) show("surface-form", false);
   if (shown) drawRun(run, device);
 }
 
@@ -64,7 +78,7 @@ function drawRun(run, device) {
       make("div", { className }, make("dt", {}, name), make("dd", {}, value)),
     ),
   );
-  show("timeline", run.cues.length);
+  show("timeline", run.cues.length || run.decodes);
   byId("timeline").classList.toggle("short", !run.decodes);
   drawTimeline(byId("timeline"), run);
   fill("run-remarks", [run.remark, run.ended && run.alarm].filter(Boolean), items);
@@ -90,17 +104,43 @@ function facts(run, device) {
   ];
   const cue = ["Cue", run.cue?.toUpperCase() ?? "–", run.cue ?? ""];
   if (!run.decodes) return run.cues.length ? [cue, link] : [link];
+  const name = run.scale[0].length > LONGEST_NAME ? "Value" : run.scale[0];
+  const reading = [name, value === null ? "no signal" : (value?.toFixed(2) ?? "–")];
+  if (run.effector === "wrist") return [reading, ...wristFacts(run.ended ? {} : run.wrist), link];
   return [
     cue,
-    ["State", decoded?.toUpperCase() ?? "–", decoded ?? ""],
-    ["P(MOVE)", value === null ? "no signal" : (value?.toFixed(2) ?? "–")],
+    ["State", run.vetoed && decoded ? "VETOED" : (decoded?.toUpperCase() ?? "–"), decoded ?? ""],
+    reading,
     [
       "Running rho",
       run.score ? `${run.score.rho.toFixed(2)} at ${run.score.lag_s.toFixed(1)} s` : "–",
     ],
+    ...(run.effector === "exoskeleton" ? walkingFacts(run) : handFacts(run)),
+    link,
+  ];
+}
+
+function walkingFacts(run) {
+  return [
     ["Steps", run.steps],
     ["Trains, charge", `${run.train_count}, ${run.charge_uc.toFixed(0)} µC`],
     ["Residual", run.last_train ? `${run.last_train.residual_mv} mV` : "–"],
-    link,
+  ];
+}
+
+function handFacts({ effector, hand, closings }) {
+  return [
+    [sentence(effector), hand.at(-1)?.[1].toUpperCase() ?? "HOLD"],
+    ["Closings", closings],
+  ];
+}
+
+function wristFacts({ angle_deg, decoded_deg, reached_deg, current_ma, doubt }) {
+  const degrees = (value) => (Number.isFinite(value) ? `${value.toFixed(0)}°` : "–");
+  return [
+    ["Target", degrees(angle_deg)],
+    ["Decoded", doubt ?? degrees(decoded_deg), doubt ? "bad" : ""],
+    ["Reached", degrees(reached_deg)],
+    ["Last pulse", current_ma === undefined ? "–" : `${current_ma.toFixed(1)} mA`],
   ];
 }

@@ -18,7 +18,7 @@ _MOST_BANDS = MAX_SIGNALS // MAX_CHANNELS
 _PAPER_BANDS_HZ = ((15.0, 30.0), (35.0, 50.0), (55.0, 95.0))
 _ENVELOPE_FROM_HZ = 50.0
 _CANDIDATES_HZ = ((8.0, 15.0), (15.0, 30.0), (30.0, 50.0), (65.0, 115.0), (125.0, 220.0))
-_LEAST_DISTINCTIVENESS = 0.4  # of the best band's
+_LEAST_SHARE, _ALWAYS_DISTINCT = 0.4, 0.5  # A band needs that share of the best, or else this.
 _CHUNK_BLOCKS = 500
 
 
@@ -57,7 +57,8 @@ class Corpus:
         bands = list(range(count))
         if self._chooses_bands:
             best = sorted(bands, key=lambda band: -scores[band])[:_MOST_BANDS]
-            bands = sorted(b for b in best if scores[b] >= _LEAST_DISTINCTIVENESS * max(scores))
+            least = min(_LEAST_SHARE * max(scores), _ALWAYS_DISTINCT)
+            bands = sorted(band for band in best if scores[band] >= least)
         kept = (np.arange(len(channels))[:, None] * count + bands).ravel()
         return channels, self._signals.select(bands), covariances[:, kept[:, None], kept], scores
 

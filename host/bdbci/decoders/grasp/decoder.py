@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 class Grasp(DeviceDecoder):
     kernel = kernel_ids.GRASP
+    compared = ("f1",)
     measures = EVENT_MEASURES | {
         "cv_f1": "cross-validated event F1",
         "cv_latency_s": "cross-validated latency (s)",
