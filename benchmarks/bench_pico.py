@@ -1,4 +1,4 @@
-"""The heap and the stack that the Pico's bundle needs, in real MicroPython on models of the board's chips."""
+"""The heap and stack that the Pico's bundle needs, in real MicroPython on models of its chips."""
 
 from bisect import bisect_left
 from collections.abc import Iterator

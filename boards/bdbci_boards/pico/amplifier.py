@@ -28,7 +28,7 @@ _FRAME_BYTES = const(64)
 _CS_HIGH = const(0x0800)  # as side-set
 _KEEP = const(0x8000)
 _WORD_FIRST = const(5)  # the part of the program in which CS is low
-_WORD_LAST = const(9)
+_WORD_LAST = const(10)
 _SETTLE_AT = const(4 * 32 + 3)  # the halfword of the table that holds a frame's RUN or SETTLE
 _MARGIN_US = const(3)  # for the clock's step and the last transfer
 _SETTLING_PERIODS = const(4)
@@ -116,7 +116,7 @@ class Amplifier:
             if not count:
                 return 0
             copy(block, 0, blocks, 0 if self._next_half else size, size)
-            in_second_half = 2 * self._samples.channel.count <= size
+            in_second_half = 2 * dma.transfers_left(self._samples.channel) <= size
             # If the next block ended meanwhile, this copy may be torn: take that block instead.
             if ticks_diff(self._due_us, ticks_us()) > 2 * _MARGIN_US:
                 break

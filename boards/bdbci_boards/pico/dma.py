@@ -26,7 +26,7 @@ class Starter:
         self._value = array("i", [0])
         self._stamp = array("H", [0, 0])
         self._writer, self._reader = writer, reader = DMA(), DMA()
-        control = writer.pack_ctrl(inc_read=False, inc_write=False, chain_to=reader.channel)
+        control = writer.pack_ctrl(inc_read=False, inc_write=False, chain_to=_number(reader))
         writer.config(read=self._value, count=1, ctrl=control)
         control = reader.pack_ctrl(inc_read=False, inc_write=False)
         reader.config(read=_TIMER_US, write=self._stamp, count=1, ctrl=control)
@@ -53,13 +53,13 @@ class Cycler:
             inc_read=not fills,
             inc_write=fills,
             treq_sel=request,
-            chain_to=rewinder.channel,
+            chain_to=_number(rewinder),
         )
         channel.config(read=fifo, write=fifo, ctrl=self._off)
         trigger = _WRITE_AND_TRIGGER if fills else _READ_AND_TRIGGER
         rewinder.config(
             read=self._address,
-            write=_CHANNELS + 0x40 * channel.channel + trigger,
+            write=_CHANNELS + 0x40 * _number(channel) + trigger,
             count=1,
             ctrl=rewinder.pack_ctrl(inc_read=False, inc_write=False),
         )
@@ -76,3 +76,13 @@ class Cycler:
         self._rewinder.active(False)
         self.channel.active(False)
         self._buffer = None
+
+
+def transfers_left(channel: DMA) -> int:
+    left: int = channel.count  # type: ignore[attr-defined]  # The stubs lack the attributes.
+    return left
+
+
+def _number(channel: DMA) -> int:
+    number: int = channel.channel  # type: ignore[attr-defined]
+    return number

@@ -1,13 +1,14 @@
 """The PIO programs, assembled. A test holds each word to the assembly beside it.
 
 Each wraps from its last word to its first. The first block holds PULSES and PACER, 31 words of 32;
-the second holds the rest, 28 words.
+the second holds the rest, 29 words.
 """
 
 from bdbci_core.compat import const
 
 # At 32 MHz; side-set is CS and SCLK. Takes a pause, then a word whose top half is the command and
 # whose next bit says whether to keep the reply. A word lasts 71 cycles, its pause, and 1 if kept.
+# MISO is read late in SCLK's high half, which leaves time for an isolator in each direction.
 AMPLIFIER = (  # .side_set 2
     0x88A0,  #  0 pull block side 1
     0x6840,  #  1 out y, 32 side 1
@@ -15,11 +16,12 @@ AMPLIFIER = (  # .side_set 2
     0x88A0,  #  3 pull block side 1
     0xE02F,  #  4 set x, 15 side 0
     0x6001,  #  5 out pins, 1 side 0
-    0x5101,  #  6 in pins, 1 side 2 [1]
-    0x0045,  #  7 jmp x-- 5 side 0
-    0x6021,  #  8 out x, 1 side 0
-    0x0820,  #  9 jmp !x 0 side 1
-    0x8820,  # 10 push block side 1
+    0xB042,  #  6 nop side 2
+    0x5001,  #  7 in pins, 1 side 2
+    0x0045,  #  8 jmp x-- 5 side 0
+    0x6021,  #  9 out x, 1 side 0
+    0x0820,  # 10 jmp !x 0 side 1
+    0x8820,  # 11 push block side 1
 )
 AMPLIFIER_WORD_CYCLES = const(71)
 AMPLIFIER_CS_CYCLES = const(4)  # from the start of a word with no pause until CS falls

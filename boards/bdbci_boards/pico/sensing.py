@@ -79,8 +79,7 @@ class Sensing:
 
     def pulses(self) -> int:
         """How many have been read to their end since `begin`."""
-        left: int = self._results.count
-        return (_ENDLESS - left) >> 2
+        return (_ENDLESS - dma.transfers_left(self._results)) >> 2
 
     def fill(self, report: "array[int]", pulse: int) -> None:
         """The last four words of a report."""

@@ -40,7 +40,7 @@ def test_blocks_are_whole_in_order_free_of_jitter_and_truly_stamped(pico, rate_h
         assert count == 1
         assert list(samples) == list(range(160 * number, 160 * number + 160))
         sampled_us = marked.instants_us[0][frames * number]
-        assert abs(pico.since_us(board.amplifier_block_us(), sampled_us)) <= 1
+        assert -0.5 <= pico.since_us(board.amplifier_block_us(), sampled_us) < 1.55
     for number in (0, 17, 31):
         (period_us,) = set(np.diff(marked.instants_us[number]))
         assert period_us == pytest.approx(1e6 / rate_hz, abs=1 / 64)

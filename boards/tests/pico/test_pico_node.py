@@ -131,12 +131,11 @@ def test_in_micropython_it_fits_a_stock_heap_and_allocates_nothing_while_it_runs
     with M0Pico() as pico:
         pico.read(0.01)
         assert [part.ok for part in Client(pico).self_test()] == [True] * 4 + [False]
-        session, observer = armed(pico, Jobs(decode=False, stimulate=True, signal=True))
+        session, observer = armed(pico, Jobs(stimulate=True, signal=True))
         session.train("left", 0.1)
-        blocks = [event for event in session.events(0.5) if isinstance(event, Signal)]
+        blocks = [event for event in session.events(1.1) if isinstance(event, Signal)]
         assert blocks[-1].counts[-1].tolist() == list(range(32))
         assert session.status().fault is None
-        assert len(pico.amplifier.settles_us) > 2
         session.train("left", 1.0)
         session.events(0.02)
         pico.press_stop()

@@ -100,6 +100,7 @@ def test_another_emulator_gives_the_same_words_to_the_amplifier(pico):
     [
         ("AMPLIFIER", 4, 0xE02E, "a word of 15 bits"),
         ("AMPLIFIER", 5, 0x7001, "too soon after CS or MOSI"),
+        ("AMPLIFIER", 6, 0x5001, "sampled as it changed"),
         ("SENSOR", 1, 0x4220, "a conversion was started during another"),
         ("SENSOR", 3, 0x2720, "too soon after an edge"),
         ("PULSES", 16, 0xE32B, "an edge in a reading"),

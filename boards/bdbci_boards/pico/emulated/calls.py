@@ -29,3 +29,4 @@ FILE_WRITE = const(124)  # the contents, and after them the path
 MAKE_FOLDER = const(125)
 LIST_FOLDER = const(126)
 REMOVE = const(127)
+UNCHANGED = const(2)  # in place of a level

@@ -2,7 +2,7 @@
 
 from bdbci_boards.pico.emulated import stand_ins
 
-stand_ins.install()  # type: ignore[no-untyped-call]
+stand_ins.install()
 
 from bdbci_boards.pico import amplifier  # noqa: E402
 

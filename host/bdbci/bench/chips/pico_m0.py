@@ -70,7 +70,7 @@ class M0Pico(ModelledPico):
             calls.WRITE: worded(lambda _, at, value: machine.mem32.__setitem__(at, value)),
             calls.TICKS: lambda *_: modules["time"].ticks_us(),
             calls.PIN_MODE: worded(lambda n, mode, x: machine.Pin(n, mode, x & 3, x >> 2).number),
-            calls.PIN: worded(lambda n, level, _: machine.Pin(n)(None if level == 2 else level)),
+            calls.PIN: worded(lambda n, level, _: machine.Pin(n)(_level(level))),
             calls.SPI: self._transfer,
             calls.ADC: lambda number, _: machine.ADC(SimpleNamespace(number=number)).read_u16(),
             calls.WATCHDOG: lambda timeout, _: machine.WDT(timeout),
@@ -83,9 +83,7 @@ class M0Pico(ModelledPico):
             calls.DMA_SET: worded(
                 lambda n, which, word: self._channels[n].config(**{_DMA_REGISTERS[which]: word})
             ),
-            calls.DMA_ACTIVE: worded(
-                lambda n, value, _: self._channels[n].active(None if value == 2 else value)
-            ),
+            calls.DMA_ACTIVE: worded(lambda n, value, _: self._channels[n].active(_level(value))),
             calls.DMA_COUNT: lambda n, _: self._channels[n].count,
             calls.USB_READ: self._read_usb,
             calls.USB_CAN_WRITE: lambda *_: self.usb.can_write(),
@@ -138,6 +136,10 @@ class M0Pico(ModelledPico):
 
 def _counted(data: bytes) -> tuple[int, bytes]:
     return len(data), data
+
+
+def _level(word: int) -> int | None:
+    return None if word == calls.UNCHANGED else word
 
 
 def _literal(text: bytes) -> Any:

@@ -19,7 +19,7 @@ _WORD = 0xFFFFFFFF
 _FIFO_WORDS = 4
 _NEXT, _STALL = -1, -2  # what an instruction gives, unless it is an address
 _SYNCHRONISER_CYCLES = 2
-_INPUT_SETUP_CYCLES = 6  # the synchroniser, the pads, a wire, and a chip's output delay
+_INPUT_SETUP_CYCLES = 11  # 86 ns: the synchroniser, the pads, a chip, and an isolator each way
 _JOINS = 3 << 30
 _AUTOPUSH, _AUTOPULL, _IN_RIGHT, _OUT_RIGHT = 1 << 16, 1 << 17, 1 << 18, 1 << 19
 
