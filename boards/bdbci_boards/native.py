@@ -72,7 +72,7 @@ def _compile(source: Path, folder: Path, *extra: str) -> Path:
 
 def _make_module(name: str, binding_name: str, pattern: str, folder: Path) -> None:
     micropython, binding = toolchain.micropython_source(), _BINDINGS / binding_name
-    link = (sys.executable, micropython / "tools" / "mpy_ld.py", "--arch", "armv6m")
+    link = (sys.executable, str(micropython / "tools" / "mpy_ld.py"), "--arch", "armv6m")
     toolchain.run(*link, "--preprocess", "-o", "config.h", binding, folder=folder)
     objects = [_compile(binding, folder, *_BINDING_FLAGS, "-isystem", str(micropython))]
     objects += [_compile(source, folder) for source in sorted(_C.glob(pattern))]

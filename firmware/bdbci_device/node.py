@@ -208,7 +208,7 @@ class Node:
                 return 0 if busy else loop.sleep_us(board.ticks_us())
         if waiting & LINK_BYTES or self._receiving:
             self._receive()
-            busy = self._receiving or (live and live.block_waiting)
+            busy = self._receiving or (live is not None and live.block_waiting)
             sleep_us = 0 if busy else loop.sleep_us(board.ticks_us())
         if events.waiting:
             self._send_event()

@@ -76,7 +76,7 @@ def test_a_damaged_previous_loadout_is_refused_and_the_present_one_kept():
     memory = device.bench.storage.memory
     memory[memory.index(FIRST.image)] ^= 1
     client = Client(device)
-    with pytest.raises(RefusedError, match="no earlier model.*damaged"):
+    with pytest.raises(RefusedError, match=r"no earlier model.*damaged"):
         client.roll_back()
     assert (client.read_setup(), client.status().fault) == (OLD, None)
 

@@ -1,4 +1,4 @@
-"""Fast settle after a train, and the levels that stand in for the raw signal."""
+"""The way from amplifier to decoder: fast settle, levels, rates and slices."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,10 @@ from bdbci.bench.untrained import untrained_image
 from bdbci.device.events import Decided, Levels, Signal, Train
 from bdbci.device.session import Jobs
 from bdbci_boards.virtual import calls
+from bdbci_core.kernel_ids import NO_DECISION, UNFINISHED
+from bdbci_core.runner import Runner
 from bdbci_device.loop import SETTLE_US
+from benchmarks.load_models import largest_image
 
 
 def after_a_train(rig, jobs):
@@ -58,3 +61,23 @@ def test_slow_and_fast_sampling_lose_no_block(watch, rate_hz):
     assert blocks == list(range(rate_hz // run.block_frames))
     assert any(isinstance(each, Decided) for each in events)
     assert (rig.session.status().overruns, rig.session.status().fault) == (0, None)
+
+
+def test_a_large_model_is_decoded_in_slices_only_when_swings_must_be_answered(watch, monkeypatch):
+    step, statuses = Runner.step, []
+
+    def watched_step(runner, flags):
+        step(runner, flags)
+        statuses.append(runner.output[0])
+
+    rig = watch()
+    rig.session.configure(largest_image())
+    monkeypatch.setattr(Runner, "step", watched_step)
+    for jobs, sliced in ((Jobs(step=True), False), (Jobs(step=True, stimulate=True), True)):
+        statuses.clear()
+        rig.session.start(jobs)
+        decided = [each for each in rig.session.events(4) if isinstance(each, Decided)]
+        assert rig.session.stop().overruns == 0
+        assert (UNFINISHED in statuses) == sliced
+        assert 0 < len(decided) == sum(each not in (NO_DECISION, UNFINISHED) for each in statuses)
+        rig.session.events(3)

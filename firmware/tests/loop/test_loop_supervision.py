@@ -8,6 +8,7 @@ from bdbci.bench.bad_cable import BadCable
 from bdbci.device import Client
 from bdbci.device.events import Faulted
 from bdbci.device.session import Jobs, Session
+from bdbci_boards.virtual import calls
 
 WALK = Jobs(step=True, stimulate=True)
 
@@ -56,3 +57,10 @@ def test_an_independent_run_and_one_with_no_outputs_need_no_host(watch, jobs, st
     rig.device.run_for(8)
     assert rig.reconnect().status().state == state
     assert bool(rig.steps) == jobs.step
+
+
+def test_the_bench_forbids_writing_flash_memory_while_armed(watch):
+    rig = watch()
+    rig.session.start(Jobs(step=True))
+    with pytest.raises(AssertionError, match="while armed"):
+        rig.bench.serve(calls.STORAGE_ERASE, 2, b"")

@@ -104,7 +104,8 @@ class Client:
             )
 
     def _status(self, reply: Packet) -> Status:
-        (state, fault, holds, model_id, *counters), detail = reply
+        (state, fault, holds, model_id, ticks_us, damaged, overruns, *run), detail = reply
+        jobs, blocks, decisions, events = run
         return Status(
             self.link.board,
             advice.STATES.get(state, str(state)),
@@ -112,8 +113,7 @@ class Client:
             advice.fault_name(fault) if fault else None,
             detail.decode(errors="replace"),
             advice.fault_advice(fault) if fault else None,
-            *counters,
-        )._replace(
+            *(ticks_us, damaged, overruns, jobs, blocks, decisions, events),
             paired=bool(holds & protocol.HOLDS_KEY),
             can_roll_back=bool(holds & protocol.HOLDS_PREVIOUS),
         )
