@@ -25,7 +25,7 @@ from bdbci.recordings import Classes, Recording, find_classes, open_recording
 from bdbci.recordings.recording import plain_name
 from bdbci.screening import screen_channels
 from bdbci.trace import Trace
-from bdbci.wiring import choose_channels, wire
+from bdbci.wiring import choose_channels, onto_amplifier, wire
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 _LEAST_AGREEMENT = 0.99
@@ -154,11 +154,10 @@ def _train_for_device(
     frontend = Frontend(tuple(names), tuple(wiring[each] for each in names), rate_hz, block_frames)
     needs_both = declaration_of(name).learns_from == "classes"
     dataset = load_dataset(opened, frontend, classes, *span_s, needs_both)
-    fit = trainer.fit(dataset, request)
+    fit = trainer.fit(dataset, replace(request, most_channels=AMPLIFIER_INPUTS - len(others)))
     warnings += [*dataset.warnings, *fit.warnings]
     frontend = dataset.select(fit.channels).frontend
-    if max(wiring.values()) >= AMPLIFIER_INPUTS:
-        wiring = _renumbered([*frontend.channels, *others])
+    wiring = onto_amplifier(wiring, frontend.channels, others)
 
     def wired(channels: Sequence[str]) -> Frontend:
         numbers = tuple(wiring[each] for each in channels)
@@ -183,15 +182,6 @@ def _train_for_device(
         "provenance": {"signal_sha256": hashlib.sha256(dataset.counts.data).hexdigest()},
     }
     return replace(model, training=report)
-
-
-def _renumbered(channels: Sequence[str]) -> dict[str, int]:
-    if len(channels) > AMPLIFIER_INPUTS:
-        raise BdbciError(
-            f"the model needs {len(channels)} channels, and the amplifier has {AMPLIFIER_INPUTS} "
-            "inputs. Name fewer with --channels."
-        )
-    return {name: number for number, name in enumerate(channels)}
 
 
 def _drop_faulty_channels(

@@ -1,6 +1,6 @@
 """Which amplifier input each of a model's channels is wired to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording
@@ -45,3 +45,25 @@ def wire(
     after = max(known.values(), default=-1) + 1
     known |= {name: after + i for i, name in enumerate(n for n in names if n not in known)}
     return {name: known[name] for name in names}
+
+
+def onto_amplifier(
+    wiring: Mapping[str, int], kept: Sequence[str], others: Sequence[str]
+) -> dict[str, int]:
+    """The inputs of the channels that a decoder kept, and of its wrappers' `others`.
+
+    Those chosen from more than the amplifier has are numbered afresh. Otherwise no wire moves.
+    """
+    if len(kept) + len(others) > AMPLIFIER_INPUTS:
+        raise BdbciError(
+            f"the model needs {len(kept) + len(others)} channels, and the amplifier has "
+            f"{AMPLIFIER_INPUTS} inputs. Name fewer with --channels."
+        )
+    if any(number >= AMPLIFIER_INPUTS for name, number in wiring.items() if name not in others):
+        return {name: number for number, name in enumerate([*kept, *others])}
+    placed = {name: wiring[name] for name in (*kept, *others) if wiring[name] < AMPLIFIER_INPUTS}
+    # An input that never had a wire, before one whose channel was not kept.
+    free = sorted(
+        {*range(AMPLIFIER_INPUTS)} - {*placed.values()}, key=lambda n: (n in wiring.values(), n)
+    )
+    return placed | dict(zip((name for name in others if name not in placed), free, strict=False))

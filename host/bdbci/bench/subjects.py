@@ -1,5 +1,7 @@
 """The simulated subject that fits a model, and a model that fits a simulated subject."""
 
+import math
+
 from bdbci.decoders import DECODERS, WRAPPERS, find_decoder, find_wrapper
 from bdbci.decoders.interface import DeviceDecoder, Request
 from bdbci.frontend import Frontend
@@ -38,11 +40,13 @@ def subject_for(
     return subject
 
 
-def train_example(name: str, wrapper: str | None = None) -> Model:
+def train_example(name: str, wrapper: str | None = None, longest_s: float = math.inf) -> Model:
     """A decoder trained on its own simulated subject."""
     decoder = find_decoder(name)
     example = decoder.example()
-    subject = decoder.subject(example.training_s, 0, example.resting, example.cues_s)
+    subject = decoder.subject(
+        min(example.training_s, longest_s), 0, example.resting, example.cues_s
+    )
     options = dict(example.options)
     if wrapper:
         added = find_wrapper(wrapper)

@@ -22,11 +22,12 @@ from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.lsl.outlets import Outlets
 from bdbci.model import Model, check_model_file, load_model
+from bdbci.notes import Notes
 from bdbci.runs import summary
 from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
 from bdbci.runs.header import describe_run
-from bdbci.runs.jobs import check_outputs, choose_jobs
+from bdbci.runs.jobs import check_outputs, choose_jobs, limitations
 from bdbci.runs.reader import read_log
 from bdbci.runs.unattended import progress_lines, see_through
 from bdbci.runs.writer import check_new
@@ -102,6 +103,8 @@ def run(args: argparse.Namespace) -> Outcome:
             jobs, cues = replace(control.jobs, independent=args.independent), None
         else:
             jobs = choose_jobs(session, _wanted(args))
+        for limitation in limitations(Notes.from_image(session.setup.image), jobs):
+            print(f"warning: {limitation}", file=sys.stderr)
         if args.lsl:
             header = describe_run(session, jobs, cues, None, "", args.channel_names)
             outlets = stack.enter_context(closing(Outlets(args.lsl, header)))

@@ -15,6 +15,7 @@ from bdbci.notes import Scale
 from bdbci.recordings import Recording
 from bdbci.scoring import Score
 from bdbci.trace import Trace
+from bdbci_core.image import AMPLIFIER_INPUTS
 
 if TYPE_CHECKING:
     from bdbci.device.events import Event
@@ -41,6 +42,7 @@ class Request:
     channels: tuple[str, ...] | None = None  # None: all that are marked as brain signal
     start_s: float = 0.0
     stop_s: float | None = None
+    most_channels: int = AMPLIFIER_INPUTS  # the inputs that its wrappers leave
 
 
 class FloatModel(Protocol):

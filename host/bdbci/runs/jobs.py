@@ -7,6 +7,15 @@ from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.notes import Notes
 
+NARROW = (
+    "the radio cannot carry raw 32-channel data, so only decisions, events and each input's level "
+    "are logged; use the cable for the signal"
+)
+BLIND_VETO = (
+    "acquisition pauses during stimulation, so the eye veto misses a glance made in a swing. "
+    "Use --duplex to watch throughout"
+)
+
 # As fields of Jobs, each with the option of `bdbci run` that asks for it.
 _FLAGS = {
     "step": "--step",
@@ -42,6 +51,13 @@ def check_outputs(notes: Notes, jobs: Jobs) -> None:
             f"{notes.effector}, whose outputs are: {', '.join(_FLAGS[name] for name in allowed)}. "
             "Flash another model, or train one with --effector."
         )
+
+
+def limitations(notes: Notes, jobs: Jobs) -> list[str]:
+    """What the operator might expect of a run with these jobs, and will not get."""
+    narrow = jobs.levels and jobs.decode and not jobs.signal
+    blind = "veto" in notes.wrappers and jobs.decode and jobs.stimulate and not jobs.duplex
+    return [NARROW] * narrow + [BLIND_VETO] * blind
 
 
 def choose_jobs(session: Session, wanted: Jobs) -> Jobs:

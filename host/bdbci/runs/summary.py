@@ -1,5 +1,6 @@
 """A logged run in figures, with whatever its reader should be warned of."""
 
+from dataclasses import fields
 from statistics import median
 from typing import Any
 
@@ -8,11 +9,12 @@ from bdbci.decoders.interface import HostDecoder, Scores
 from bdbci.decoders.measures import more_scores
 from bdbci.device.events import Faulted, HandMoved, Pulse, Train
 from bdbci.device.run_record import RunRecord
+from bdbci.device.session import Jobs
 from bdbci.runs.entries import CueChanged, SetPointSent, Totalled
+from bdbci.runs.jobs import limitations
 from bdbci.runs.reader import Log
 
 SIMULATED = "the device was an emulated one, on the virtual bench; this is a simulated run"
-NARROW = "the link could not carry the raw signal; the log has the decisions and each input's level"
 _LATE_CUE_S = 0.05
 _COUNTED = ("trains", "pulses", "charge_nc")
 
@@ -109,7 +111,9 @@ def cautions(log: Log) -> list[str]:
 
 
 def warnings(log: Log, summary: dict[str, Any]) -> list[str]:
-    found = cautions(log) + [NARROW] * (log.header.jobs.get("levels", False) and not log.n_blocks)
+    known = {each.name for each in fields(Jobs)}
+    jobs = Jobs(**{name: chosen for name, chosen in log.header.jobs.items() if name in known})
+    found = cautions(log) + limitations(log.header.notes, jobs)
     found += [f"the fault {e.fault} ended the run. {e.advice}" for e in log.of(Faulted)]
     if lost := [f"{count} {what}" for what, count in summary["lost"].items() if count]:
         found.append(f"{', '.join(lost)} were lost; the gaps are marked, and not scored")

@@ -17,7 +17,7 @@ from bdbci.evaluation import evaluate
 from bdbci.feed import Feed
 
 _ROWS = [(name, None) for name in DECODERS] + [("threshold", name) for name in WRAPPERS]
-_TEST_S = 40.0
+_TRAINING_S, _TEST_S = 120.0, 40.0
 
 
 def _held(recording):
@@ -43,7 +43,7 @@ def _write(recording, signal, path):
 
 @cache
 def _trained(name, wrapper, folder):
-    model, decoder = train_example(name, wrapper), find_decoder(name)
+    model, decoder = train_example(name, wrapper, _TRAINING_S), find_decoder(name)
     cues_s = decoder.example().cues_s
     recording, signal = _held(subject_for(model.image, name, _TEST_S, 1, False, cues_s))
     stem = folder / f"{name}-{wrapper}"

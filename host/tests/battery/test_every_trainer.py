@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import bdbci
-from bdbci.decoders import DECODERS, find_decoder
+from bdbci.decoders import DECODERS, find_decoder, find_wrapper
 from bdbci.decoders.options import options_of, takers_by_keyword
 from bdbci.errors import BdbciError
 
@@ -94,3 +94,11 @@ def test_a_model_that_cannot_keep_up_is_refused(monkeypatch):
     monkeypatch.setattr("bdbci.device_cost.PICO_HZ", 125e6 * load)
     with pytest.raises(BdbciError, match="cannot keep up"):
         bdbci.train(subject, **options)
+
+
+def test_a_veto_on_a_full_amplifier_takes_the_input_of_the_least_useful_channel():
+    veto = find_wrapper("veto")
+    subject = veto.subject(find_decoder("walk").subject(40, 0, False, (5, 5)), ["EOG"], 0)
+    wired = bdbci.train(subject, preset="paper", **veto.example()).frontend
+    assert (wired.channels[-1], sorted(wired.inputs)) == ("EOG", list(range(32)))
+    assert [subject.channels[number] for number in wired.inputs[:-1]] == list(wired.channels[:-1])

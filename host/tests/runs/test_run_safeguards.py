@@ -12,11 +12,12 @@ from bdbci.device.events import Levels
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.exports import export
+from bdbci.notes import Notes
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import StrangerSeen
-from bdbci.runs.jobs import choose_jobs
+from bdbci.runs.jobs import BLIND_VETO, NARROW, choose_jobs, limitations
 from bdbci.runs.reader import read_log
-from bdbci.runs.summary import NARROW, summarise, warnings
+from bdbci.runs.summary import summarise, warnings
 from bdbci.training import train
 
 
@@ -101,3 +102,10 @@ def test_a_model_drives_only_the_effector_that_it_was_trained_for(plug, path):
     assert not path.exists()
     with Run(rig.session, Jobs(hand=True), path, duration_s=1) as run:
         assert (run.state, run.header.condition) == ("armed", "glove")
+
+
+def test_a_veto_that_cannot_watch_throughout_is_warned_of():
+    vetoed = Notes("walk", wrappers=("veto",))
+    assert limitations(vetoed, Jobs(stimulate=True)) == [BLIND_VETO]
+    assert limitations(vetoed, Jobs(stimulate=True, duplex=True)) == []
+    assert limitations(Notes("walk"), Jobs(stimulate=True)) == []

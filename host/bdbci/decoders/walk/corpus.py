@@ -29,9 +29,14 @@ _LONGEST_LAG_S = 2.0
 
 class Corpus:
     def __init__(
-        self, dataset: Dataset, bands_hz: tuple[Band, ...], notches_hz: tuple[float, ...]
+        self,
+        dataset: Dataset,
+        bands_hz: tuple[Band, ...],
+        notches_hz: tuple[float, ...],
+        most_channels: int = AMPLIFIER_INPUTS,
     ) -> None:
         self.dataset, self.bands_hz, self.notches_hz = dataset, bands_hz, notches_hz
+        self._most_channels = most_channels
         self.block_s = dataset.frontend.block_s
         self.periods = dataset.periods()
         # A decoder that lags by over a third of a period is too slow for the task.
@@ -60,7 +65,7 @@ class Corpus:
     def best_channels(self, rows: Rows) -> list[int]:
         """All the channels or, if the amplifier has too few inputs, the most responsive."""
         channels = len(self.dataset.frontend.channels)
-        if channels <= AMPLIFIER_INPUTS:
+        if channels <= self._most_channels:
             return list(range(channels))
         features, usable = self._ranking_features
         strength = np.zeros(channels)
@@ -73,7 +78,7 @@ class Corpus:
             effects = ((labels[used] == MOVE) @ deviations) ** 2
             effects /= (deviations**2).sum(axis=0) + 1e-12
             strength += effects.reshape(-1, channels).sum(axis=0)
-        return sorted(np.argsort(-strength, kind="stable")[:AMPLIFIER_INPUTS].tolist())
+        return sorted(np.argsort(-strength, kind="stable")[: self._most_channels].tolist())
 
     @cached_property
     def _ranking_features(self) -> tuple[Floats, Rows]:

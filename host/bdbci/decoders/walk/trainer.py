@@ -43,7 +43,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     bands_hz = _bands(rate_hz, request)
     top_hz = max(high for _, high in bands_hz)
     notches_hz = () if request.paper else mains_notches(dataset.mains_hz, top_hz, rate_hz)
-    corpus = Corpus(dataset, bands_hz, notches_hz)
+    corpus = Corpus(dataset, bands_hz, notches_hz, request.most_channels)
     fit_on: Callable[[Corpus, Rows], Candidate] = paper.fit_paper
     if not request.paper:
         fit_on = partial(search.fit_default, choose_bands="bands_hz" not in request.options)
