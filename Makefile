@@ -20,11 +20,12 @@ test: lint arm-tools
 	$(BIN)/pytest -q $(GATE_TESTS) $(GATE:%=--cov=%) --cov-branch --cov-fail-under=100
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
 
-lint: .venv/.developer build/stubs/.installed
+lint: .venv/.developer build/stubs/.installed build/circuitpython-stubs/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file firmware/mypy.ini
+	PYTHONPATH=build/circuitpython-stubs $(BIN)/mypy --config-file firmware/mypy-circuitpython.ini
 	$(CC) -std=c11 -Wall -Wextra -Wshadow -Werror -fsyntax-only $(KERNELS)/c/*.c
 
 # `make bench ONLY="host device"` runs those files of benchmarks/.
@@ -62,4 +63,9 @@ $(BIN)/python:
 build/stubs/.installed: Makefile | $(BIN)/python
 	rm -rf build/stubs
 	$(PIP) --no-deps --target build/stubs $(STUBS)
+	@touch $@
+
+build/circuitpython-stubs/.installed: Makefile | $(BIN)/python
+	rm -rf $(@D)
+	$(PIP) --no-deps --target $(@D) circuitpython-stubs==10.3.1
 	@touch $@
