@@ -37,8 +37,8 @@ def armed(client, request):
         found_ohm = session.totals()["left"].access_ohm
         if declared_ohm and found_ohm != pytest.approx(declared_ohm, rel=LOAD_TOLERANCE):
             pytest.exit(
-                f"outputs 0 and 1 measure {found_ohm} Ohm, not the {declared_ohm:g} declared, so no "
-                "train was given. Check what they are wired to.",
+                f"outputs 0 and 1 measure {found_ohm} Ohm, not the {declared_ohm:g} declared, so "
+                "no train was given. Check what they are wired to.",
                 1,
             )
         yield session

@@ -19,6 +19,7 @@ MAY_IMPORT = {
     "boards": SHARED | {"bdbci_device", "bdbci_boards"},
     "host": SHARED | {"bdbci"},
     "host/bdbci/bench": OURS,
+    "host/bdbci/cli/firmware.py": SHARED | {"bdbci", "bdbci_boards"},
     "host/bdbci/device/ports.py": SHARED | {"bdbci", "bdbci_boards"},
     "host/bdbci/provision": SHARED | {"bdbci", "bdbci_boards"},
 }

@@ -8,7 +8,7 @@ MODE_CTR = 6
 
 class AES:
     def __init__(self, key: bytes, mode: int, first_block: bytes) -> None:
-        chain = {MODE_CBC: modes.CBC, MODE_CTR: modes.CTR}[mode](first_block)
+        chain = modes.CBC(first_block) if mode == MODE_CBC else modes.CTR(first_block)
         self._encryptor = Cipher(algorithms.AES(bytes(key)), chain).encryptor()
 
     def encrypt_into(self, source: bytes, destination: bytearray) -> None:

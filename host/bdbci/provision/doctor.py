@@ -129,7 +129,7 @@ def _version(found: ports.Greeting) -> Check:
     ours = version("bdbci")
     if found.firmware.partition("+")[0] != ours:
         return Check("version", FAILED, f"it is {found.firmware}, and this bdbci {ours}", remedy)
-    if board and importlib.util.find_spec("mpy_cross"):
+    if board and "+" in found.firmware and importlib.util.find_spec("mpy_cross"):
         ours = firmware_version(board)
         if found.firmware != ours:
             detail = f"it is {found.firmware}, built from other sources than this bdbci's {ours}"

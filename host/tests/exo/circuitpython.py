@@ -49,19 +49,13 @@ class AirRig(ExoRig):
 
 
 class Held:
-    """What every CircuitPython peripheral is: the sole owner of its pins, and a context."""
+    """What every CircuitPython peripheral is: the sole owner of its pins."""
 
     pico = None
 
     def claim(self, *numbers):
         require(not self.pico.claimed & set(numbers), f"pins {numbers} are in use")
         self.pico.claimed |= set(numbers)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.pico.free_pins()
 
 
 class PWMOut(Held):

@@ -21,7 +21,7 @@ from bdbci_device.exo.walker import Walker
 
 CORE = Path(bdbci_core.__file__).parent
 SOURCES = [
-    *(CORE / name for name in ("swing.py", "exo_messages.py", "exo_session.py")),
+    *(CORE / f"{name}.py" for name in ("compat", "ticks", "swing", "exo_messages", "exo_session")),
     *Path(bdbci_device.exo.__file__).parent.glob("*.py"),
 ]
 POLL_US = 10_000

@@ -1,8 +1,10 @@
 """The exo-pico bundle, from its boot.py and code.py, on modelled chips."""
 
 import random
+import subprocess
 from pathlib import Path
 
+import mpy_cross
 import pytest
 from circuitpython import CircuitPico
 from exo_walk import ScriptedWalk
@@ -74,6 +76,13 @@ def test_it_pairs_walks_over_the_air_and_is_not_disturbed_meanwhile(pico, bundle
     for request in (client.leave, client.self_test, lambda: client.pair(bytes(16))):
         with pytest.raises(RefusedError, match="stepping is enabled"):
             request()
+
+
+def test_the_bundle_is_in_the_language_that_micropython_compiles(bundle, tmp_path):
+    for path, contents in bundle.files.items():
+        if path.endswith(".py"):
+            command = [mpy_cross.mpy_cross, "-s", path, "-o", tmp_path / "out.mpy", "-"]
+            subprocess.run(command, input=contents, check=True)
 
 
 def test_a_hang_with_the_button_held_ends(pico):

@@ -30,6 +30,7 @@ class Microphone:
     def record(self, destination, length):
         sound = 32768 + self.sound(self.now_s + np.arange(length) / RATE_HZ)
         destination[:] = array("H", np.clip(sound, 0, 65535).astype(int))
+        return length
 
 
 def heard_s(sound, duration_s=1):
@@ -85,3 +86,14 @@ def test_shouting_does_not_stand_in_for_a_missing_tone(walk):
 def test_a_tone_that_the_microphone_cannot_hear_is_refused():
     with pytest.raises(ValueError, match="tone_hz is 9000"):
         ToneListener(Microphone(None), 9000)
+
+
+def test_bursts_that_come_back_short_do_not_repeat_the_last_one():
+    microphone = Microphone(lambda time_s: 3000 * np.sin(2 * np.pi * 2000 * time_s) * (time_s > 1))
+    listener = ToneListener(microphone, 2000)
+    listener.start(0)
+    assert not listener.heard(0)
+    microphone.now_s = 2
+    assert not listener.heard(20_000)
+    microphone.record = lambda *_: 0
+    assert not any(listener.heard(20_000 * burst) for burst in range(2, 20))
