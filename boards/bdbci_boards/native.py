@@ -48,7 +48,7 @@ def native_modules() -> dict[str, bytes]:
         # Hidden names are reached from the program counter, with no table of addresses.
         (folder / "hidden.h").write_text("#pragma GCC visibility push(hidden)\n")
         flags = ("-include", "hidden.h", "-ffunction-sections")
-        sources = (*kernel_sources(), _BINDINGS / "overlay.c")
+        sources = [*kernel_sources(), _BINDINGS / "overlay.c"]
         objects = [_compile(source, folder, *flags) for source in sources]
         rows = dict(re.findall(r"ROW\((\d+), (\w+)\)", (_C / "kernel.h").read_text()))
         for kernel in sorted(set(map(int, rows)) - set(_NO_OVERLAY)):
@@ -65,7 +65,7 @@ def native_modules() -> dict[str, bytes]:
 
 def _compile(source: Path, folder: Path, *extra: str) -> Path:
     target = folder / f"{source.name}.o"
-    flags = (*KERNEL_FLAGS, *extra, "-I.", f"-I{_C}", "-c", "-o", target)
+    flags = (*KERNEL_FLAGS, *extra, "-I.", f"-I{_C}", "-c", "-o", str(target))
     toolchain.run("arm-none-eabi-gcc", *flags, source, folder=folder)
     return target
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 
-
 import bdbci_device
 from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice

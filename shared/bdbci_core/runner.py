@@ -1,5 +1,6 @@
 """A kernel with its buffers, and the test vector on which host and device must agree."""
 
+import gc
 import struct
 import sys
 
@@ -26,6 +27,7 @@ class _Overlay:
     """A kernel's machine code, which leaves a device's heap when this object does."""
 
     def __init__(self, kernel: int) -> None:
+        gc.collect()  # Placed among garbage, the code would split the free memory.
         name = f"bdbci_kernel_{kernel}"
         try:
             self._code = __import__(name).CODE

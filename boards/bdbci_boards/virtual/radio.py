@@ -1,5 +1,6 @@
 """A virtual board whose CC1101 is on the bench, and runs under the real driver."""
 
+from bdbci_boards.virtual import calls
 from bdbci_boards.virtual.board import VirtualBoard
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_device.chips.cc1101 import CC1101
@@ -10,9 +11,8 @@ if TYPE_CHECKING:
     from bdbci_boards.virtual.board import Call
 
 # More calls to the bench.
-RADIO_SELECT = const(70)
-RADIO_EXCHANGE = const(71)
-RADIO_HAS_PACKET = const(72)
+RADIO_EXCHANGE = const(70)  # one transaction, with CSn low
+RADIO_HAS_PACKET = const(71)
 
 _NOTHING = bytearray(0)
 
@@ -20,9 +20,6 @@ _NOTHING = bytearray(0)
 class _Wires:
     def __init__(self, call: "Call") -> None:
         self._call = call
-
-    def select(self, level: int) -> None:
-        self._call(RADIO_SELECT, level, _NOTHING, 0)
 
     def write_readinto(self, out: memoryview, into: memoryview) -> None:
         self._call(RADIO_EXCHANGE, 0, into, len(into))  # type: ignore[arg-type]
@@ -36,7 +33,7 @@ class RadioBoard(VirtualBoard):
         super().__init__(name, call)
         wires, seed = _Wires(call), bytearray(CHALLENGE_BYTES)
         self.random(seed)
-        chip = CC1101(wires, wires.select, wires.has_packet)
+        chip = CC1101(wires, abs, wires.has_packet)  # `abs` costs what a pin's own call would.
         self.radio = self._radio = BrainRadio(chip, self.ticks_us, bytes(seed))
         self.exo_link = self._radio.exo_link  # type: ignore[assignment]
 
@@ -44,10 +41,10 @@ class RadioBoard(VirtualBoard):
         return VirtualBoard.self_test(self) + [self._radio.self_test()]
 
     def waiting(self) -> int:
-        return VirtualBoard.waiting(self) | self._radio.waiting()
+        return self._call(calls.WAITING, 0, _NOTHING, 0) | self._radio.waiting()
 
     def sleep_us(self, longest_us: int) -> None:
-        VirtualBoard.sleep_us(self, longest_us and self.rest_us(longest_us))
+        self._call(calls.SLEEP, longest_us and self.rest_us(longest_us), _NOTHING, 0)
 
     def rest_us(self, longest_us: int) -> int:
-        return 0 if self._radio.has_news() else min(longest_us, self._radio.sleep_us())
+        return min(longest_us, self._radio.sleep_us())
