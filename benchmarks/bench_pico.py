@@ -14,7 +14,7 @@ from bdbci.errors import BdbciError
 from benchmarks.figure import Figure
 from benchmarks.load_models import largest_image
 
-_SIZES_KB = range(180, 244, 4)
+_SIZES_KB = range(176, 240, 2)
 _JOBS = Jobs(stimulate=True, duplex=True, signal=True, independent=True)
 
 
@@ -22,7 +22,7 @@ def measure() -> Iterator[Figure]:
     with configured_rig("cpython", largest_image(), bench_stimulation(right_hz=300)) as rig:
         rig.calibrate()
         setup = rig.session.setup
-    least_kb = _SIZES_KB[0] + 4 * bisect_left(_SIZES_KB, True, key=partial(_fits, setup))
+    least_kb = _SIZES_KB[0] + 2 * bisect_left(_SIZES_KB, True, key=partial(_fits, setup))
     detail = (
         "the least in which the largest default model and its cleaner are flashed, started and "
         "flashed again, with the radio and 8 KB of stand-ins; the limit is a stock Pico's"

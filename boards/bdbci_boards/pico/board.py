@@ -16,7 +16,7 @@ from bdbci_core import protocol
 from bdbci_core.compat import const
 from bdbci_core.ticks import ticks_diff
 from bdbci_device.chips import rhd2132
-from bdbci_device.errors import RefusalError
+from bdbci_device.errors import FaultError
 from bdbci_device.radio.brain import BrainRadio
 from bdbci_device.waiting import BLOCK, EMERGENCY_STOP, LINK_BYTES
 
@@ -82,7 +82,7 @@ class PicoBoard:
         try:
             return self._amplifier.start(rate_mhz, block_frames)
         except rhd2132.AmplifierError as error:
-            raise RefusalError(protocol.WRONG_AMPLIFIER, str(error))
+            raise FaultError(protocol.FAULT_AMPLIFIER, str(error))
 
     def amplifier_block_us(self) -> int:
         return self._amplifier.block_us

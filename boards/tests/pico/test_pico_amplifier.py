@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from bdbci_device.errors import RefusalError
+from bdbci_device.errors import FaultError
 from bdbci_device.waiting import BLOCK
 
 
@@ -128,7 +128,7 @@ def test_a_missing_wrong_or_forgetful_chip_is_named(new_pico):
     forgetful.amplifier.stuck[9] = 0
     words = ("no Intan chip", "16 inputs is not an RHD2132", "register 9 reads 0, not 13")
     for pico, expected in zip((missing, other, forgetful), words, strict=True):
-        with pytest.raises(RefusalError, match=expected):
+        with pytest.raises(FaultError, match=expected):
             pico.board.amplifier_start(500_000, 50)
         _, works, found = pico.board.self_test()[0]
         assert not works
