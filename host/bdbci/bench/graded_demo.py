@@ -76,9 +76,7 @@ class Sitting:
         path = self._folder / f"{number}.bdlog"
         with Run(self._session, control.jobs, path, None, duration_s=duration_s) as run:
             while not run.ended:
-                events = run.poll()
-                if not run.ended:
-                    control.step(run, events)
+                control.step(run, run.poll())
         if run.ended != "finished":
             raise BdbciError(f"the simulated run ended early ({run.ended}). {run.alarm or ''}")
         self.blocks[name] = Outcome(read_log(path))

@@ -67,8 +67,8 @@ _ADVICE = {
     codes.FAULT_EXCEPTION: f"The firmware raised an exception. {_BUG}",
     codes.FAULT_WATCHDOG: f"The watchdog reset the device. Check its power supply, {_CLEAR}",
     codes.FAULT_EMERGENCY_STOP: f"The emergency stop was used. Make sure all is safe, {_CLEAR}",
-    codes.FAULT_LEAKAGE: "The pair polarises and leaks so much that a train would carry over 100 nA "
-    f"of direct current. Lower the frequency, the current or the phase width, {_CLEAR}",
+    codes.FAULT_LEAKAGE: "The pair polarises and leaks so much that a train would carry over "
+    f"100 nA of direct current. Lower the frequency, the current or the phase width, {_CLEAR}",
     codes.FAULT_NOT_SKIN: "What is on the surface outputs does not respond as skin does. Make sure "
     f"that no implanted contact is wired to them, check the pads, {_CLEAR}",
 }

@@ -67,7 +67,9 @@ def test_wavelet_power_equals_pywavelets(rate_hz, first_scale):
         np.testing.assert_allclose(found, expected, atol=0.001)
 
 
-@pytest.mark.parametrize(("channels", "size_uv", "cut"), [(4, -500, True), (3, 900, False), (12, 499, False)])
+@pytest.mark.parametrize(
+    ("channels", "size_uv", "cut"), [(4, -500, True), (3, 900, False), (12, 499, False)]
+)
 def test_3_5_ms_are_cut_where_4_of_12_channels_pass_500_uv(channels, size_uv, cut):
     signal, kept = noise_uv(12, 6000), np.ones(6000, bool)
     for at in (1000, 2980):  # The second cut runs on into the next block.
@@ -104,7 +106,9 @@ def test_reading_takes_memory_that_does_not_grow():
 
 @pytest.mark.parametrize("drift_blocks", [0, 150])
 def test_features_are_the_papers_in_pieces_of_any_size(drift_blocks):
-    activity = np.random.default_rng(1).lognormal(size=(600, 4, 3)) + np.arange(600)[:, None, None] / 99
+    activity = (
+        np.random.default_rng(1).lognormal(size=(600, 4, 3)) + np.arange(600)[:, None, None] / 99
+    )
     rows = np.arange(600) >= 149
     expected = lfilter(np.ones(10) / 10, 1, activity, axis=0)
     if drift_blocks:
@@ -160,7 +164,9 @@ def test_a_missing_dead_or_strange_input_gives_no_stimulation(model, fault):
         return np.where((times_s >= 16) & (times_s < 19), spoilt, samples)
 
     subject = simulated_array(30, 1, angles_deg=[128])
-    clean, trace = (bdbci.evaluate(each, model).trace for each in (subject, altered(subject, spoil)))
+    clean, trace = (
+        bdbci.evaluate(each, model).trace for each in (subject, altered(subject, spoil))
+    )
     during = (trace.time_s >= 16.5) & (trace.time_s <= 19)
     assert clean.state[during].all()
     assert not trace.state[during].any()
@@ -204,7 +210,9 @@ def test_a_model_of_rates_refuses_broadband_signal(model):
 def trained_r2(cli, path, *words):
     trained = cli("train", path, "--decoder", "graded", "-o", path.with_suffix(".npz"), *words)
     assert trained.code == 0, trained.err
-    return cli("evaluate", path, "--model", path.with_suffix(".npz"), "--start", 30, "--json").json["r2"]
+    return cli("evaluate", path, "--model", path.with_suffix(".npz"), "--start", 30, "--json").json[
+        "r2"
+    ]
 
 
 def test_blackrock_broadband_with_the_target_on_an_analog_input(cli, tmp_path):
@@ -217,7 +225,9 @@ def test_blackrock_broadband_with_the_target_on_an_analog_input(cli, tmp_path):
     with (path := tmp_path / "array.ns5").open("wb") as file:
         file.write(head + struct.pack("<BII", 1, 0, subject.n_samples))
         for first in range(0, subject.n_samples, 30_000):
-            file.write((4 * subject.read([*range(8), 32], first, first + 30_000).T).astype("<i2").tobytes())
+            file.write(
+                (4 * subject.read([*range(8), 32], first, first + 30_000).T).astype("<i2").tobytes()
+            )
     assert trained_r2(cli, path, "--target", "ainp1", "--stop", 30) > 0.4
 
 
@@ -235,4 +245,7 @@ def test_the_public_rates_train_with_plain_flags(cli, data_dir, tmp_path):
     path, model = data_dir / "spikes/wrist-force.mat", tmp_path / "m.npz"
     trained = cli("train", path, "--decoder", "graded", "--stop", 150, "-o", model, "--json")
     assert (trained.json["chosen"]["target"], "unit" in trained.err) == ("Force_x", False)
-    assert cli("evaluate", path, "--model", model, "--start", 150, "--stop", 250, "--json").json["r2"] > 0.8
+    assert (
+        cli("evaluate", path, "--model", model, "--start", 150, "--stop", 250, "--json").json["r2"]
+        > 0.8
+    )

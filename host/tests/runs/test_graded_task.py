@@ -37,6 +37,11 @@ def model():
     return bdbci.train(simulated_array(120), decoder="graded")
 
 
+@pytest.fixture
+def as_if_real(monkeypatch):
+    monkeypatch.setattr("bdbci_boards.virtual.board.VirtualStim.is_real", True)
+
+
 @contextmanager
 def flashed(model, target="cpython"):
     with VirtualDevice(target) as device:
@@ -107,7 +112,7 @@ def test_a_tired_wrist_is_noticed_and_recalibration_restores_it(model):
 def test_the_wrist_is_moved_by_the_pulses_that_were_delivered_and_tires(model, tmp_path):
     with flashed(model) as (device, session):
         waveform = []
-        device.bench.stim.listeners.append(waveform.append)
+        device.bench.tissue.hardware.listeners.append(waveform.append)
         day = Sitting(model, session, tmp_path)
         outcome = day.run("one", [105], 13)
     delivered_ua = [-p.current_ua for p in waveform if isinstance(p, Phase) and p.current_ua < 0]
@@ -119,7 +124,7 @@ def test_the_wrist_is_moved_by_the_pulses_that_were_delivered_and_tires(model, t
 def test_on_the_m0_set_points_allocate_nothing_and_end_with_the_host(model):
     with flashed(model, "m0") as (device, session):
         observer = SurfaceObserver(500, [(16, 17)], ramp_ma_per_s=40, checking=True)
-        device.bench.stim.listeners.append(observer.see)
+        device.bench.tissue.hardware.listeners.append(observer.see)
         session.start(STIMULATING)
         observer.checking, sender, events = False, SetPointSender(session.client, True), []
         for _ in range(7):
@@ -134,9 +139,8 @@ def test_on_the_m0_set_points_allocate_nothing_and_end_with_the_host(model):
     assert currents_ua[-1] == read_stimulation(EXAMPLE).settings.curve_ua[7] // 3 * 3
 
 
-def test_a_recording_never_drives_a_real_output(model, tmp_path):
-    with flashed(model) as (device, session):
-        device.bench.stim.is_real = True
+def test_a_recording_never_drives_a_real_output(model, tmp_path, as_if_real):
+    with flashed(model) as (_, session):
         source = Source(simulated_array(8), iter(()))
         loop = GradedControl(model.float_model, model.channels, session, source, True, None)
         log = run_through(session, loop, tmp_path / "run.bdlog")
@@ -147,7 +151,7 @@ def test_a_recording_never_drives_a_real_output(model, tmp_path):
             control(model.float_model, model.channels, session, {"stimulate": True})
 
 
-def test_a_live_stream_drives_it_and_can_bring_the_measured_angle(model, tmp_path):
+def test_a_live_stream_drives_it_and_can_bring_the_measured_angle(model, tmp_path, as_if_real):
     subject = simulated_array(12, 1)
 
     def read(picks, first, end):
@@ -155,7 +159,6 @@ def test_a_live_stream_drives_it_and_can_bring_the_measured_angle(model, tmp_pat
         return subject.read(picks, first, end)
 
     with flashed(model) as (device, session):
-        device.bench.stim.is_real = True
         source = Source(replace(subject, live=True, read=read), iter(()))
         loop = GradedControl(model.float_model, model.channels, session, source, True, None, TARGET)
         outcome = Outcome(run_through(session, loop, tmp_path / "run.bdlog"))
@@ -179,7 +182,10 @@ def test_calibration_from_typed_angles_changes_only_the_curve(model, cli, tmp_pa
 
         monkeypatch.setattr("sys.stdin", io.StringIO("36\n\n"))
         assert cli("stim", "calibrate", path, "--arm").code == 1
-        assert (path.read_text(), session.client.read_setup()) == (EXAMPLE.read_text(), session.setup)
+        assert (path.read_text(), session.client.read_setup()) == (
+            EXAMPLE.read_text(),
+            session.setup,
+        )
 
         monkeypatch.setattr("sys.stdin", io.StringIO("36\nmuch\n82\n130\n"))
         found = cli("stim", "calibrate", path, "--arm", "--json").json

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from bdbci.bench.electrode import Electrode
 from bdbci.bench.stim_hardware import HardwareMisuseError, SimulatedStimHardware
-from bdbci.bench.stim_observer import Observer
+from bdbci.bench.stim_observer import Observer, SurfaceObserver
 from bdbci.bench.stim_waveform import Phase, Short
 
 
@@ -61,6 +61,34 @@ def test_the_observer_accepts_a_waveform_at_the_limits():
 )
 def test_the_observer_sees_each_violation(waveform, options, expected):
     assert expected in violations(waveform, **options)
+
+
+def surface_train(*currents_ua, pair=(16, 17), period_us=50_000, us=500):
+    pulses = (pulse(n * period_us, ua, us, us, pair) for n, ua in enumerate(currents_ua))
+    return [*(piece for each in pulses for piece in each), Short(1e6, *pair)]
+
+
+@pytest.mark.parametrize(
+    ("waveform", "options", "expected"),
+    [
+        (surface_train(240, 5240, 10_240, 15_000, 20_000, 240), {}, None),
+        (surface_train(241), {}, "a train that does not begin with a probe"),
+        (surface_train(240, 5241), {}, "too fast a rise"),
+        (surface_train(240, 5000), {"most_ma": 4.99}, "too much current"),
+        (surface_train(240, 5000), {"area_mm2": 49}, "over 5 uC/cm2"),
+        (surface_train(240, us=501), {}, "a phase over 500 us"),
+        (surface_train(240, pair=(0, 1)), {}, "a cortical output"),
+        (surface_train(240, 240, period_us=33_333), {}, "over 30 Hz"),
+        (surface_train(*[240] * 7), {}, "a pulse 300 ms after the last set-point"),
+        (surface_train(240, 240), {"checking": True}, "more than a probe before the check is done"),
+    ],
+)
+def test_the_surface_observer_sees_each_violation_alone(waveform, options, expected):
+    usual = {"area_mm2": 500, "pairs": [(0, 1), (16, 17)], "set_point_us": 0}
+    observer = SurfaceObserver(**usual | options)
+    for piece in waveform:
+        observer.see(piece)
+    assert {found.rpartition(" at ")[0] for found in observer.violations} == {expected} - {None}
 
 
 def test_the_observer_imports_nothing_of_the_gate():

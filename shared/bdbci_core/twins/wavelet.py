@@ -1,19 +1,24 @@
-"""Twin of c/wavelet.c. Its sums are in the same order, so that doubles round alike."""
+"""Twin of c/wavelet.c. Its sums are in the same order, and rounded to float32 alike."""
+
+from array import array
 
 from bdbci_core import kernel_ids
 
 _SCALES = 4
-_LOW_PASS = (
-    -0.010597401785069032,
-    0.0328830116668852,
-    0.030841381835560764,
-    -0.18703481171909309,
-    -0.027983769416859854,
-    0.6308807679298589,
-    0.7148465705529157,
-    0.2303778133088965,
+_LOW_PASS = array(
+    "f",
+    (
+        -0.010597402,
+        0.03288301,
+        0.030841382,
+        -0.18703482,
+        -0.02798377,
+        0.6308808,
+        0.71484655,
+        0.23037781,
+    ),
 )
-_HIGH_PASS = tuple(_LOW_PASS[7 - tap] * (1 if tap & 1 else -1) for tap in range(8))
+_HIGH_PASS = array("f", [_LOW_PASS[7 - tap] * (1 if tap & 1 else -1) for tap in range(8)])
 
 
 class Wavelet:
@@ -37,9 +42,7 @@ class Wavelet:
             for scale in range(1 - self._first_scale, _SCALES):
                 if scale >= 0:
                     details = _halve(signal, _HIGH_PASS)
-                    total = 0.0
-                    for detail in details:
-                        total += abs(detail)
+                    total = _sum([abs(detail) for detail in details])
                     words[1 + scale * channels + channel] = int(total * 256 / len(details) + 0.5)
                 signal = _halve(signal, _LOW_PASS)
         return words
@@ -59,13 +62,17 @@ class Wavelet:
         return kept
 
 
-def _halve(signal: "list[float]", taps: "tuple[float, ...]") -> "list[float]":
+def _halve(signal: "list[float]", taps: "array[float]") -> "list[float]":
     """Filter with mirrored edges, and keep every second value."""
     padded = signal[6::-1] + signal + signal[:-8:-1]
-    halved = []
-    for newest in range(8, len(padded), 2):
-        total = 0.0
-        for tap in range(8):
-            total += taps[tap] * padded[newest - tap]
-        halved.append(total)
-    return halved
+    return [
+        _sum([taps[tap] * padded[newest - tap] for tap in range(8)])
+        for newest in range(8, len(padded), 2)
+    ]
+
+
+def _sum(terms: "list[float]") -> float:
+    total = array("f", [0.0])
+    for term in array("f", terms):
+        total[0] += term
+    return total[0]

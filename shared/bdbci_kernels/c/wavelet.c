@@ -10,7 +10,7 @@
  * Input: int16 [frames][channels].
  * Output: int32. The frames kept, then [4][channels] mean magnitudes of the detail coefficients,
  * in 1/256 count. All are 0 if under half of the frames were kept, or with BD_SPOILT.
- * The arithmetic is double. A scale has a gain of at most 1.87, so scale 8 stays under 2^31.
+ * The arithmetic is float32. A scale has a gain of at most 1.87, so scale 8 stays under 2^31.
  */
 #include "kernel.h"
 
@@ -28,18 +28,25 @@ void bd_wavelet_step(const int32_t *params, void *state, const int16_t *input, v
 
 #else
 
+/* A fused multiply-add would round otherwise than the twin. */
+#if defined(__clang__)
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC optimize("fp-contract=off")
+#endif
+
 enum { CHANNELS, FRAMES, FIRST_SCALE, THRESHOLD, VOTES, CUT_BEFORE, CUT_AFTER, WATCHES, WATCHED };
 enum { SCALES = 4, TAPS = 8, EDGE = TAPS - 1, LANES = 8 };
 enum { MOST_CHANNELS = 1024, LEAST_FRAMES = 16, MOST_FRAMES = 16384, MOST_FIRST_SCALE = 5 };
 
 /* Channels side by side, which compilers turn into vector instructions. */
 typedef struct {
-    double lane[LANES];
+    float lane[LANES];
 } row;
 
-static const double LOW_PASS[TAPS] = {
-    -0.010597401785069032, 0.0328830116668852, 0.030841381835560764, -0.18703481171909309,
-    -0.027983769416859854, 0.6308807679298589, 0.7148465705529157,   0.2303778133088965,
+static const float LOW_PASS[TAPS] = {
+    -0.010597402f, 0.03288301f, 0.030841382f, -0.18703482f,
+    -0.02798377f,  0.6308808f,  0.71484655f,  0.23037781f,
 };
 
 bool bd_wavelet_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
@@ -59,7 +66,8 @@ bool bd_wavelet_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
     }
     size_t frames = (size_t)params[FRAMES], channels = (size_t)params[CHANNELS];
     /* The cut still owed; the kept frames' numbers; room to align; two padded signals. */
-    sizes->state_bytes = (1 + frames) * sizeof(int32_t) + (1 + 2 * (frames + 2 * EDGE)) * sizeof(row);
+    size_t rows = 1 + 2 * (frames + 2 * EDGE);
+    sizes->state_bytes = (1 + frames) * sizeof(int32_t) + rows * sizeof(row);
     sizes->input_bytes = frames * channels * sizeof(int16_t);
     sizes->output_bytes = (1 + SCALES * channels) * sizeof(int32_t);
     return true;
@@ -101,7 +109,7 @@ static void approximate(const row *restrict signal, row *restrict halved, int32_
     for (int32_t i = 0; i < length; i++) {
         const row *newest = signal + 2 * i + 1;
         for (int lane = 0; lane < LANES; lane++) {
-            double sum = LOW_PASS[0] * newest->lane[lane];
+            float sum = LOW_PASS[0] * newest->lane[lane];
             for (int tap = 1; tap < TAPS; tap++) {
                 sum += LOW_PASS[tap] * newest[-tap].lane[lane];
             }
@@ -115,9 +123,9 @@ static row detail_magnitudes(const row *signal, int32_t length) {
     for (int32_t i = 0; i < length; i++) {
         const row *newest = signal + 2 * i + 1;
         for (int lane = 0; lane < LANES; lane++) {
-            double sum = 0;
+            float sum = 0;
             for (int tap = 0; tap < TAPS; tap++) {
-                double high_pass = tap & 1 ? LOW_PASS[EDGE - tap] : -LOW_PASS[EDGE - tap];
+                float high_pass = tap & 1 ? LOW_PASS[EDGE - tap] : -LOW_PASS[EDGE - tap];
                 sum += high_pass * newest[-tap].lane[lane];
             }
             total.lane[lane] += sum > -sum ? sum : -sum;
@@ -167,7 +175,7 @@ void bd_wavelet_step(const int32_t *params, void *state, const int16_t *input, v
             if (scale >= 0) {
                 row total = detail_magnitudes(signal, length);
                 for (int lane = 0; lane < lanes; lane++) {
-                    double mean = total.lane[lane] * 256 / length;
+                    double mean = (double)total.lane[lane] * 256 / length;
                     words[scale * channels + first + lane] = (int32_t)(mean + 0.5);
                 }
             }

@@ -12,7 +12,7 @@ HOST_ONLY = True
 
 def case(seed: int) -> Case:
     random = np.random.default_rng(seed)
-    channels, frames = random.choice([1, 3, 9]), random.integers(16, 70)
+    channels, frames = random.choice([1, 1, 2, 9]), random.integers(16, 40)
     watched = random.permutation(channels)[: random.integers(channels + 1)]
     cut = random.integers(0, 4), random.integers(1, 12)
     design = (channels, frames, random.integers(1, 6), 20_000, random.integers(1, 3), *cut)

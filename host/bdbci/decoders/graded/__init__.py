@@ -46,7 +46,7 @@ DECLARATION = Declaration(
         Option(
             "--target",
             "target",
-            "the channel to follow (default: the first force, angle or torque)",
+            "the channel to follow, or `labels` (default: the first force, angle or torque)",
             str,
             "NAME",
         ),

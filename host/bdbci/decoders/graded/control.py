@@ -70,6 +70,8 @@ class GradedControl:
         self.watch = task.CalibrationWatch()
 
     def step(self, run: Run, events: Sequence[Event]) -> list[str]:
+        if run.ended:
+            return []
         for event in events:
             if self._wrist and isinstance(event, Pulse):
                 self._wrist.stimulate(event)

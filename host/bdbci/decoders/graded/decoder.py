@@ -11,12 +11,11 @@ from bdbci.decoders.graded import trainer
 from bdbci.decoders.graded.activity import BLOCK_S, ActivityReader, Floats
 from bdbci.decoders.graded.model import Decoding, FloatSetpoint, GradedModel
 from bdbci.decoders.graded.regression import Beta
-from bdbci.decoders.graded.target import read_target
+from bdbci.decoders.graded.target import has_target, read_target
 from bdbci.decoders.interface import Arrays, Control, Example, HostDecoder, HostFit, Request, Scores
 from bdbci.errors import BdbciError
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
-from bdbci.recordings.recording import plain_name
 from bdbci.trace import Trace
 from bdbci_core import kernel_ids
 
@@ -41,6 +40,11 @@ _MEASURES = {
 class Graded(HostDecoder):
     kernel = kernel_ids.SETPOINT
     measures = _MEASURES
+    compared = ("success", "spread_deg")
+
+    def reading_warnings(self, recording: Recording) -> list[str]:
+        """Firing rates need no unit, and broadband signal without one is refused."""
+        return [said for said in recording.warnings if "does not say the unit" not in said]
 
     def fit(self, recordings: Sequence[Recording], request: Request) -> HostFit:
         return trainer.fit(recordings, request)
@@ -88,9 +92,7 @@ class Graded(HostDecoder):
 
     def target(self, model: "Model", recording: Recording, times_s: Floats) -> Floats | None:
         name = graded_part(model).scale.name
-        if plain_name(name) not in map(plain_name, recording.channels):
-            return None
-        return read_target(recording, name, times_s)
+        return read_target(recording, name, times_s) if has_target(recording, name) else None
 
     def set_points(self, model: "Model", trace: Trace) -> NDArray[np.int16]:
         _, rest, full = graded_part(model).scale

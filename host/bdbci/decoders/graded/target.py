@@ -12,14 +12,26 @@ from bdbci.errors import BdbciError
 from bdbci.notes import Scale
 from bdbci.recordings import Recording
 from bdbci.recordings.naming import some
+from bdbci.recordings.recording import plain_name
+
+LABELS = "labels"  # as a target: each label that is a number holds until the next
 
 _LIKELY = re.compile(r"force|angle|torque|target", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d*)?")
 _SAMPLES_AT_ONCE = 30_000
 _MOST_STEPS = 12
 _REACTION_BLOCKS = 10
 
 
 def find_target(recording: Recording, name: str | None) -> str:
+    if name is not None and _means_labels(recording, name):
+        if not has_target(recording, LABELS):
+            found = some(sorted({label.name for label in recording.labels})) or "none"
+            raise BdbciError(
+                f"--target {LABELS} needs labels that are numbers, such as cued angles, and those "
+                f"of {recording.name} are: {found}. Give --events a file of them, or name a channel."
+            )
+        return LABELS
     if name is not None:
         return recording.channels[recording.pick([name])[0]]
     for channel in recording.channels:
@@ -29,12 +41,32 @@ def find_target(recording: Recording, name: str | None) -> str:
     others = [channel for i, channel in enumerate(recording.channels) if i not in brain]
     raise BdbciError(
         f"{recording.name} has no channel named for a force, an angle or a torque. Name the one "
-        f"to follow with --target, such as: {some(others or list(recording.channels), 20)}."
+        f"to follow with --target, such as: {some(others or list(recording.channels), 20)}. "
+        f"Or give --target {LABELS}, if its labels are the cued values."
     )
+
+
+def has_target(recording: Recording, name: str) -> bool:
+    if _means_labels(recording, name):
+        return bool(_numbered_labels(recording))
+    return plain_name(name) in map(plain_name, recording.channels)
+
+
+def _means_labels(recording: Recording, name: str) -> bool:
+    return plain_name(name) == LABELS and LABELS not in map(plain_name, recording.channels)
+
+
+def _numbered_labels(recording: Recording) -> list[tuple[float, float]]:
+    """Each one's start and value, in order."""
+    numbered = (each for each in recording.labels if _NUMBER.fullmatch(each.name.strip()))
+    return sorted((label.start_s, float(label.name)) for label in numbered)
 
 
 def read_target(recording: Recording, name: str, times_s: Floats) -> Floats:
     """Its value at each of these rising times, when a decision comes into force."""
+    if _means_labels(recording, name):
+        starts_s, values = np.array([(-np.inf, np.nan), *_numbered_labels(recording)]).T
+        return np.asarray(values[np.searchsorted(starts_s, times_s + 1e-9, "right") - 1])
     picks = recording.pick([name])
     samples = np.floor(times_s * recording.rate_hz + 1e-6).astype(int)
     samples = samples.clip(0, recording.n_samples - 1)

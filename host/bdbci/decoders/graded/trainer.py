@@ -104,7 +104,7 @@ def _load(
     readers = []
     for each in recordings:
         check_input(each, each.pick(channels), form)
-        each.pick([name])
+        targets.find_target(each, name)
         readers.append(ActivityReader(each, each.pick(channels), form.broadband, *span_s))
     blocks = sum(reader.n_blocks for reader in readers)
     if blocks * len(channels) > _MOST_VALUES:
