@@ -1,5 +1,6 @@
 """What the emulated Cortex-M0 runs at boot."""
 # ruff: noqa: E402
+# mypy: disable-error-code="attr-defined"
 
 import gc
 
