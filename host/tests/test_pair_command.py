@@ -46,10 +46,10 @@ def test_a_rig_is_paired_node_by_node_and_then_works_over_the_air(cli, ports, tm
     with connect(bridge) as client:
         model_id = client.flash(untrained_image())
     assert cli("status", "--port", bridge, "--json").json["model_id"] == model_id
-    run = cli("run", "--port", bridge, "--duration", "4", "-o", tmp_path / "run.bdrun", "--json")
+    run = cli("run", "--port", bridge, "--duration", "4", "-o", tmp_path / "run.bdlog", "--json")
     assert run.code == 0, run.err
     assert "raw" in run.err
-    assert cli("report", tmp_path / "run.bdrun", "--json").json["decisions"] > 0
+    assert cli("report", tmp_path / "run.bdlog", "--json").json["decisions"] > 0
 
     assert cli("pair", "--forget", "--port", bridge).code == 0
     assert "the bridge is not paired" in cli("status", "--port", bridge).err

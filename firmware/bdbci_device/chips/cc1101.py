@@ -193,7 +193,10 @@ class CC1101:
         packet = self.packet
         packet[0] = first
         packet[1] = second
-        self._transfer(2)
+        view = self._views[2]  # as `_transfer`, but a call costs more than the transfer does
+        self._select(0)
+        self._exchange(view, view)
+        self._select(1)
         return packet[1]
 
     def _transfer(self, count: int) -> None:

@@ -2,12 +2,13 @@
 
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.exo_messages import PACKET_BYTES
+from bdbci_core.ticks import ticks_add
 from bdbci_device.chips.cc1101 import CHANNELS
 from bdbci_device.radio import packets
 from bdbci_device.radio.link import RadioLink
 from bdbci_device.radio.packets import AT_BODY, AT_HEADER, CALL, DATA, KIND_BITS, URGENT
 from bdbci_device.radio.peer import Peer
-from bdbci_device.radio.station import CLEAR_DBM, NOTHING_US, Station
+from bdbci_device.radio.station import CLEAR_DBM, LISTENING, NOTHING_US, Station, left_us
 from bdbci_device.radio.stream import PIECE_BYTES, Stream
 from bdbci_device.waiting import EXO_PACKET, LINK_BYTES, RADIO
 from bdbci_kernels import copy
@@ -22,6 +23,7 @@ _SLOTS = const(28)
 _REPLY_SLOTS = const(14)  # Telemetry leaves these free.
 _TICKS_MAX = const(0x3FFFFFFF)
 _TEND_US = const(100_000)
+_BUSY_TEND_US = const(500_000)  # while packets show that the chip and the channel work
 _SILENCE_US = const(150_000)
 _LOUD_SAMPLES = const(6)  # in a row, with nothing heard, before the channel is given up
 _LOUD_SAMPLE_US = const(15_000)
@@ -62,22 +64,28 @@ class BrainRadio(Station):
         self._exo = Peer(chip.packet, self._keyring, packets.BRAIN, packets.EXOSKELETON)
         self._caller: Peer | None = None
         self._urgent = bytearray(packets.LONGEST_BODY)
-        self._urgent_in = self._urgent_out = 0  # the length of what it holds
+        self._urgent_reply = bytearray(packets.LONGEST_BODY)
+        self._urgent_in = self._urgent_out = 0  # their lengths
+        self._urgent_copies = 0  # still to be sent
         self._was_urgent = False  # the latest request
-        self._heard_us = self._loud_samples = 0
+        self._heard_us = self._tended_us = self._loud_samples = 0
 
     def open_link(self, board: "Board") -> RadioLink:
         return RadioLink(board, self)
 
     def waiting(self) -> int:
         """For the board to add to its own bits."""
-        bits = 0 if self.sleep_us() else RADIO
+        is_due = not 0 < (self._due_us - self._ticks_us()) & _TICKS_MAX <= NOTHING_US
+        bits = RADIO if is_due or (self._phase >= LISTENING and self._has_packet()) else 0
         if self.exo_link.has_come:
             bits |= EXO_PACKET
         return bits | LINK_BYTES if self.stream.length or self._urgent_in else bits
 
-    def has_news(self) -> bool:
-        return self.exo_link.has_come or self.stream.length + self._urgent_in > 0
+    def sleep_us(self) -> int:
+        """How long nothing will be waiting, unless a packet comes."""
+        if self.exo_link.has_come or self.stream.length or self._urgent_in:
+            return 0
+        return left_us(self._due_us, self._ticks_us())
 
     def receive(self) -> int:
         """The length of a request, which is then in the stream's buffer; 0 if none waits."""
@@ -97,8 +105,8 @@ class BrainRadio(Station):
         if not self._bridge.is_open:
             return
         if is_reply and self._was_urgent and length <= packets.LONGEST_BODY:
-            copy(self._urgent, 0, message, 0, length)
-            self._urgent_out = length
+            copy(self._urgent_reply, 0, message, 0, length)
+            self._urgent_out, self._urgent_copies = length, 2
         else:
             self.stream.put(message, length, 0 if is_reply else _REPLY_SLOTS // 2)
         self._wake()
@@ -118,9 +126,10 @@ class BrainRadio(Station):
             self._tune((self.channel + 1) % CHANNELS, False)
 
     def _tend(self, now_us: int) -> int:
+        self._tended_us = now_us
         self._bridge.expire(now_us)
         self._exo.expire(now_us)
-        is_silent = (now_us - self._heard_us) & _TICKS_MAX > _SILENCE_US
+        is_silent = (now_us - self._heard_us) & _TICKS_MAX >= _SILENCE_US
         if not is_silent or self._chip.strength_dbm() <= CLEAR_DBM:
             self._loud_samples = 0
             return _TEND_US
@@ -143,6 +152,8 @@ class BrainRadio(Station):
         if count < 0:
             return
         self._heard_us = now_us
+        if (now_us - self._tended_us) & _TICKS_MAX < _BUSY_TEND_US:
+            self._tend_us = ticks_add(now_us, _SILENCE_US)
         if peer is self._exo:
             if count == PACKET_BYTES:
                 copy(self.exo_link.incoming, 0, packet, AT_BODY, count)
@@ -158,21 +169,21 @@ class BrainRadio(Station):
             self.stream.take(count, now_us)
         else:
             copy(self._urgent, 0, packet, AT_BODY, count)
-            self._urgent_in, self._urgent_out = count, 0
+            self._urgent_in = count
 
     def _next_us(self, now_us: int) -> int:
         if self._caller or (self.exo_link.is_due and self._exo.is_open):
-            return 0
+            return self.stream.quiet_us(now_us)  # Only an upload comes in bursts.
         if not self._bridge.is_open:
             return NOTHING_US
-        return 0 if self._urgent_out else self.stream.next_us(now_us)
+        return 0 if self._urgent_copies else self.stream.next_us(now_us)
 
     def _compose(self, now_us: int) -> int:
         packet, bridge = self._packet, self._bridge
-        if self._urgent_out and bridge.is_open:
-            count, self._urgent_out = self._urgent_out, 0
-            copy(packet, AT_BODY, self._urgent, 0, count)
-            return bridge.seal(URGENT, count)
+        if self._urgent_copies and bridge.is_open:
+            self._urgent_copies -= 1
+            copy(packet, AT_BODY, self._urgent_reply, 0, self._urgent_out)
+            return bridge.seal(URGENT, self._urgent_out)
         if self.exo_link.is_due and self._exo.is_open:
             self.exo_link.is_due = False
             copy(packet, AT_BODY, self.exo_link.outgoing, 0, PACKET_BYTES)

@@ -29,12 +29,14 @@ _IDLE_US = const(4_000_000)  # 47 CFR 95.2557 allows 5 s of sending with no data
 _ASK_US = const(150_000)  # of silence, before the brain node is asked whether it is there
 _GIVE_UP_US = const(3_000_000)  # before a host is told that nobody answers
 _STALE_US = const(1_000_000)  # A host that still wanted its request would have repeated it.
-_STOP_EVERY_US = const(8_000)
+_STOP_EVERY_US = const(10_000)
 _STOP_US = const(240_000)  # The host repeats it then.
 
 
 class Bridge(Follower):
     """`answer_locally` takes a request to the bridge itself, and gives the reply."""
+
+    _gap_us = 2_200  # The brain node needs this long at 48 MHz.
 
     def __init__(
         self,

@@ -1,15 +1,18 @@
 """The exoskeleton node's radio. It needs no native code."""
 
-from bdbci_core.compat import TYPE_CHECKING
-from bdbci_core.exo_messages import PACKET_BYTES
+from bdbci_core.compat import TYPE_CHECKING, const
+from bdbci_core.exo_messages import AT_FLAGS, PACKET_BYTES
+from bdbci_core.ticks import TICKS_MAX, ticks_add
 from bdbci_device.radio.follower import Follower
 from bdbci_device.radio.packets import AT_BODY, DATA, EXOSKELETON
-from bdbci_device.radio.station import NOTHING_US
+from bdbci_device.radio.station import NOTHING_US, left_us
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from bdbci_device.chips.cc1101 import CC1101
+
+_QUICK_REPEATS_US = const(30_000)  # News and its first repeats are never delayed.
 
 
 class ExoRadio(Follower):
@@ -19,8 +22,16 @@ class ExoRadio(Follower):
         super().__init__(chip, ticks_us, seed, EXOSKELETON)
         self._incoming = self._outgoing = b""
         self._is_due = False
+        self._send_us = 0
 
     def send(self, packet: bytearray) -> None:
+        now_us = self._ticks_us()
+        is_heartbeat = (
+            packet[AT_FLAGS:] == self._outgoing[AT_FLAGS:]
+            and (now_us - self._send_us) & TICKS_MAX > _QUICK_REPEATS_US
+        )
+        # Two rigs' heartbeats could otherwise fall in step, and collide every time.
+        self._send_us = ticks_add(now_us, 30 * self._dice if is_heartbeat else 0)
         self._outgoing, self._is_due = bytes(packet), True
         self._wake()
         self.poll()
@@ -42,7 +53,7 @@ class ExoRadio(Follower):
             self._incoming = bytes(self._packet[AT_BODY : AT_BODY + count])
 
     def _next_body_us(self, now_us: int) -> int:
-        return 0 if self._is_due else NOTHING_US
+        return left_us(self._send_us, now_us) if self._is_due else NOTHING_US
 
     def _seal_body(self, now_us: int) -> int:
         self._is_due = False

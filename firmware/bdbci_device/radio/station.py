@@ -17,13 +17,12 @@ NOTHING_US = const(1_000_000)  # the longest that anything is put off
 
 _TICKS_MAX = const(0x3FFFFFFF)
 _SAMPLE_US = const(500)
-_GAP_US = const(700)  # after a packet, for its receiver to empty its FIFO
 _CALIBRATION_US = const(120_000_000)  # The synthesiser drifts with temperature.
 
 _OFF = const(0)
 _RESETTING = const(1)
 _TUNING = const(2)
-_LISTENING = const(3)
+LISTENING = const(3)  # From here on, packets are read.
 _ON_AIR = const(4)
 
 
@@ -40,6 +39,7 @@ class Station:
     """
 
     _patience_us = 0
+    _gap_us = 700  # after a packet, for its receiver to empty its FIFO
 
     def __init__(
         self, chip: "CC1101", ticks_us: "Callable[[], int]", seed: bytes, role: int
@@ -47,6 +47,7 @@ class Station:
         self.channel = 0
         self._chip = chip
         self._packet = chip.packet
+        self._has_packet = chip.has_packet
         self._ticks_us = ticks_us
         self._keyring = Keyring(seed)
         self._role = role
@@ -77,18 +78,18 @@ class Station:
 
     def sleep_us(self) -> int:
         """How long `poll` will have nothing to do, unless a packet comes."""
-        if self._phase >= _LISTENING and self._chip.has_packet():
+        if self._phase >= LISTENING and self._has_packet():
             return 0
         return left_us(self._due_us, self._ticks_us())
 
     def poll(self) -> None:
+        """Calls are dear on the brain node, so this and `_send` spell out `left_us`."""
         now_us = self._ticks_us()
-        if self._phase >= _LISTENING and self._chip.has_packet():
-            self._receive(now_us)
-            now_us = self._ticks_us()
-        elif left_us(self._due_us, now_us):
+        if self._phase >= LISTENING and self._has_packet():
+            now_us = self._receive()
+        elif 0 < (self._due_us - now_us) & _TICKS_MAX <= NOTHING_US:
             return
-        if self._phase == _ON_AIR and not left_us(self._tend_us, now_us):
+        if self._phase == _ON_AIR and not 0 < (self._tend_us - now_us) & _TICKS_MAX <= NOTHING_US:
             self._check_chip(now_us)
         if self._phase == _ON_AIR:
             self._send(now_us)
@@ -137,7 +138,7 @@ class Station:
                 self._phase = _OFF
                 self._hold(LISTEN_US)
                 return
-            self._phase = _ON_AIR if self._is_cleared else _LISTENING
+            self._phase = _ON_AIR if self._is_cleared else LISTENING
             self._hold(SETTLE_US)
             self._tuned_us = self._free_us
             self._is_quiet = self._was_quiet = False
@@ -164,16 +165,19 @@ class Station:
         else:
             self._hold(_SAMPLE_US)
 
-    def _receive(self, now_us: int) -> None:
+    def _receive(self) -> int:
+        """Gives the time."""
         length = self._chip.read()
+        now_us = self._ticks_us()
+        self._is_quiet = False
         if length < 0:
             self._phase = _OFF
-            return
-        if length or left_us(self._free_us, self._ticks_us()) < SETTLE_US:
-            self._hold(SETTLE_US)
-        self._is_quiet = False
-        if length:
-            self._take(length, self._phase == _ON_AIR, now_us)
+        elif length or left_us(self._free_us, now_us) < SETTLE_US:
+            self._free_us = ticks_add(now_us, SETTLE_US)
+        if length <= 0:
+            return now_us
+        self._take(length, self._phase == _ON_AIR, now_us)
+        return self._ticks_us()
 
     def _check_chip(self, now_us: int) -> None:
         if left_us(self._free_us, now_us):
@@ -187,21 +191,28 @@ class Station:
 
     def _send(self, now_us: int) -> None:
         wait_us = 0 if self._loaded else self._next_us(now_us)
-        if not wait_us and not left_us(self._free_us, now_us):
-            chip = self._chip
-            if not self._loaded:
-                self._loaded = self._compose(now_us)
-                self._dice ^= (self._packet[self._loaded] ^ now_us) & 0xFF
-                chip.load(self._loaded)
+        held_us = (self._free_us - now_us) & _TICKS_MAX
+        if held_us > NOTHING_US:
+            held_us = 0
+        if not wait_us and not held_us:
+            chip, length = self._chip, self._loaded
+            if not length:
+                length = self._loaded = self._compose(now_us)
+                self._dice ^= (self._packet[length] ^ now_us) & 0xFF
+                chip.load(length)
             if chip.transmit():
-                self._hold((self._loaded + FRAMING_BYTES) * BYTE_US + _GAP_US)
+                held_us = (length + FRAMING_BYTES) * BYTE_US + self._gap_us
                 self._loaded = 0
                 wait_us = self._next_us(now_us)
             else:
                 self._dice = (5 * self._dice + 1) & 0xFF
-                self._hold(400 + 6 * self._dice)
-        wait_us = min(wait_us, left_us(self._tend_us, now_us))
-        self._due_us = ticks_add(now_us, max(wait_us, left_us(self._free_us, now_us)))
+                held_us = 400 + 6 * self._dice
+            self._free_us = ticks_add(self._ticks_us(), held_us)
+            held_us = (self._free_us - now_us) & _TICKS_MAX
+        tend_us = (self._tend_us - now_us) & _TICKS_MAX
+        if tend_us < wait_us or tend_us > NOTHING_US:
+            wait_us = tend_us if tend_us <= NOTHING_US else 0
+        self._due_us = ticks_add(now_us, wait_us) if wait_us > held_us else self._free_us
 
     def _forget(self) -> None:
         """The key has changed."""

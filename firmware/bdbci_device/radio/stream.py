@@ -1,7 +1,7 @@
 """Messages between the bridge and the brain node: cut into pieces, and delivered once, in order.
 
-Go-back-N: a burst of up to seven pieces, whose last asks for an acknowledgement. Bursts shrink to
-one piece after a loss. Nothing here allocates once constructed.
+Go-back-N: a burst of up to seven pieces, whose last asks for an acknowledgement. A loss halves the
+burst. Nothing here allocates once constructed.
 """
 
 from bdbci_core.compat import const
@@ -19,8 +19,8 @@ _ASKS = const(0x80)  # for an acknowledgement
 _SLOT_BYTES = const(48)  # a piece's length and _LAST, then its bytes
 _LENGTH_BITS = const(0x3F)
 _LONGEST_BURST = const(7)
-_PATIENCE_US = const(10_000)
-_BURST_GAP_US = const(8_000)  # We keep quiet while the other end may be in a burst.
+_PATIENCE_US = const(14_000)
+_BURST_GAP_US = const(9_000)  # We keep quiet while the other end may be in a burst.
 _QUICK_TRIES = const(8)
 _SLOW_PATIENCE_US = const(40_000)
 
@@ -86,6 +86,11 @@ class Stream:
             return left_us(self._retry_us, now_us)
         if not (self.queued or self._asks):
             return NOTHING_US
+        return self.quiet_us(now_us)
+
+    def quiet_us(self, now_us: int) -> int:
+        """The time for which the other end may still be in a burst."""
+        self._is_quiet = self._is_quiet and left_us(self._quiet_us, now_us) > 0
         return left_us(self._quiet_us, now_us) if self._is_quiet else 0
 
     def compose(self, now_us: int, dice: int) -> int:
@@ -117,7 +122,7 @@ class Stream:
             return
         control = self._packet[AT_BODY]
         arrived = ((control >> 3) - self._number) & 7
-        if arrived <= self.queued:
+        if 0 < arrived <= self.queued:
             for _ in range(arrived):
                 self._release()
             self._number = (self._number + arrived) & 7
@@ -144,7 +149,9 @@ class Stream:
             self.length, self._filled = max(0, self._filled), 0
 
     def _go_back(self, all_arrived: bool) -> None:
-        self._burst = min(2 * self._burst, _LONGEST_BURST) if all_arrived else 1
+        self._burst = (
+            min(2 * self._burst, _LONGEST_BURST) if all_arrived else (self._burst + 1) // 2
+        )
         self._tries = min(self._tries + 1, _QUICK_TRIES)
         self._sent = 0
         self._is_waiting = False

@@ -86,7 +86,7 @@ def test_on_the_host(module, monkeypatch, capsys):
 
 def test_on_the_cortex_m0():
     script = f"from bdbci_ccm import seal, unseal\nCASES = {list(cases())!r}\n{CHECK}"
-    with pytest.raises(BdbciError, match="halted: 39\r?\n"):
+    with pytest.raises(BdbciError, match=r"halted: 39\r?\n"):
         VirtualDevice(partial(M0, extra_files={"main.py": script.encode()}, main=M0_MAIN))
 
 

@@ -3,6 +3,7 @@
 import random
 import struct
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -19,7 +20,6 @@ from benchmarks.load_models import largest_image
 BAD_AIR = AirFaults(
     loss=0.1, burst=0.005, corruption=0.05, unnoticed_corruption=0.03, duplicate=0.05, delay=0.05
 )
-both_targets = pytest.mark.parametrize("device", ["cpython", "m0"], indirect=True)
 
 
 def sent_by(device, chip, since_us=0):
@@ -50,9 +50,7 @@ def test_no_step_is_doubled_and_no_telemetry_is_lost(device, walking, faults):
     began = [event for event in of_kind(events, Stepped) if event.began]
     assert status.fault is None
     assert len(began) == len(steps) >= 5
-    assert all(
-        later.start_us >= earlier.end_us for earlier, later in zip(steps, steps[1:], strict=False)
-    )
+    assert all(later.start_us >= earlier.end_us for earlier, later in pairwise(steps))
     assert sum(each.trains for each in walking.totals().values()) <= len(steps)
     assert not walking.lost
     assert len(of_kind(events, Decided)) == status.decisions
@@ -102,13 +100,12 @@ def test_a_key_is_refused_before_it_reaches_the_air(device):
 
 def test_stop_overtakes_a_backlog_in_both_directions(device, walking):
     link = walking.client.link
-    link.post(protocol.STATUS)
     ask = struct.pack(
         protocol.READ_LOADOUT.layout, protocol.READ_LOADOUT.code, link._sequence + 1, 0
     )
     link._sequence += 1
     device.bridge_port.write(framed(ask))
-    device.run_for(0.015)  # The long reply has begun.
+    device.run_until(10**9, lambda: device.processor.node.board.radio.stream.queued > 10)
     device.bridge_port.write(link._next_frame(protocol.UPLOAD_DATA, 0, data=bytes(4000)))
     began_us = device.bench.now_us
     walking.client.stop()

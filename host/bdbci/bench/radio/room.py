@@ -119,7 +119,7 @@ class RadioBench(Bench):
         super().__init__(*arguments, **options)
         seed = int.from_bytes(self.device_id)
         self.air = air or Air()
-        self.spi_byte_us = self.spi_bytes = 0  # what each byte costs the brain node, and how many
+        self.spi_byte_us = 0  # what each byte costs the brain node
         self.chip = CC1101Model(self.air, seed)
         self.bridge = BridgeNode(self.air, seed)
         self.exo_end = ExoEnd(self.air, seed)
@@ -127,7 +127,6 @@ class RadioBench(Bench):
             self.exo.node_link = self.exo_end.link
             self.exo.restart_node()
         self.handlers |= {
-            calls.RADIO_SELECT: lambda level, _: self.chip.select(level),
             calls.RADIO_EXCHANGE: self._exchange,
             calls.RADIO_HAS_PACKET: lambda *_: self.chip.has_packet(),
         }
@@ -138,7 +137,8 @@ class RadioBench(Bench):
         self.exo.restart_node()
 
     def wakes(self) -> bool:
-        return self.chip.holds_packet() or super().wakes()
+        is_behind = self.now_us < self.air.now_us  # Another bench has moved their air on.
+        return not is_behind and (self.chip.holds_packet() or super().wakes())
 
     def pass_time(self, until_us: int, wakeful: bool = True) -> None:
         """If `wakeful`, it also stops when the bridge has news for the host."""
@@ -169,7 +169,8 @@ class RadioBench(Bench):
 
     def _exchange(self, _: int, sent: bytes) -> tuple[int, bytes]:
         received = bytearray(len(sent))
+        self.chip.select(0)
         self.chip.write_readinto(sent, received)
-        self.spi_bytes += len(sent)
+        self.chip.select(1)
         self.pass_time(self.now_us + self.spi_byte_us * len(sent), wakeful=False)
         return 0, bytes(received)
