@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bdbci.bench.subjects import subject_for, train_example
+from bdbci.bench.subjects import train_example
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS, find_decoder
 from bdbci.decoders.interface import HostDecoder
@@ -22,7 +22,7 @@ def measure() -> Iterator[Figure]:
     errors = []
     for name in DECODERS:
         model, decoder = train_example(name), find_decoder(name)
-        subject = subject_for(model.image, name, _SUBJECT_S, 1, False, decoder.example().cues_s)
+        subject = decoder.subject(_SUBJECT_S, 1, False, decoder.example().cues_s)
         frontend, estimate = model.frontend, model.training["device"]
         if isinstance(decoder, HostDecoder):
             blocks = decoder.set_points(model, evaluate(subject, model).trace)

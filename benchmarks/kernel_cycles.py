@@ -13,17 +13,20 @@ from benchmarks.cycle_model import Core
 
 
 def kernel_cycles(image: bytes, blocks: NDArray[np.int16], counted: int) -> float:
-    """The mean of the last `counted` blocks. The others fill the windows."""
     model = Image(image)
+    return params_cycles(model.kernel, bytes(model.params), blocks, counted)
+
+
+def params_cycles(kernel: int, params: bytes, blocks: NDArray[np.int16], counted: int) -> float:
+    """The mean of the last `counted` blocks. The others fill the windows."""
     core = Core(link_for_m0("ours", bundle.kernel_sources(), bundle.KERNEL_FLAGS))
-    params = bytes(model.params)
-    buffers = [params, *map(bytes, bdbci_kernels.sizes(model.kernel, params))]
+    buffers = [params, *map(bytes, bdbci_kernels.sizes(kernel, params))]
     places = [(core.place(data), len(data)) for data in buffers]
     descriptions = [core.place(struct.pack("<II", *place)) for place in places]
     for left, block in zip(range(len(blocks), 0, -1), blocks, strict=True):
         if left == counted:
             core.start_counting()
         core.cpu.mem_write(places[2][0], block.astype("<i2").tobytes())
-        if core.call("bd_run", model.kernel, *descriptions, 0) != 1:
-            raise RuntimeError(f"kernel {model.kernel} refused its buffers")
+        if core.call("bd_run", kernel, *descriptions, 0) != 1:
+            raise RuntimeError(f"kernel {kernel} refused its buffers")
     return core.cycles() / counted

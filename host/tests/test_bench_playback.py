@@ -7,6 +7,7 @@ from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import whole_bench
 from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.decoders import DECODERS
 from bdbci.device import Client, RefusedError
 from bdbci.device.events import Signal
 from bdbci.device.session import Jobs, Session
@@ -33,3 +34,13 @@ def test_a_recording_of_another_rate_is_wired_as_the_model_says_and_repeats():
 def test_a_recording_that_is_too_slow_is_refused():
     with pytest.raises(RefusedError, match="500 Hz"):
         signal_of(replace(simulated_recording(4), rate_hz=250.0), 1)
+
+
+@pytest.mark.parametrize("subject", DECODERS)
+def test_any_subject_can_be_recorded_before_there_is_a_model(subject):
+    with VirtualDevice("cpython", whole_bench(subject=subject)) as device:
+        session = Session(Client(device), impedance_log=None)
+        session.start(Jobs(decode=False, signal=True))
+        blocks = [each.counts for each in session.events(1.05) if isinstance(each, Signal)]
+    assert len(blocks) == 10
+    assert np.vstack(blocks)[:, 0].std() > 5

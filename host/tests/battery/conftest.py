@@ -45,12 +45,13 @@ def _write(recording, signal, path):
 def _trained(name, wrapper, folder):
     model, decoder = train_example(name, wrapper, _TRAINING_S), find_decoder(name)
     cues_s = decoder.example().cues_s
-    recording, signal = _held(subject_for(model.image, name, _TEST_S, 1, False, cues_s))
+    on_host, later = isinstance(decoder, HostDecoder), (_TEST_S, 1, False, cues_s)
+    subject = decoder.subject(*later) if on_host else subject_for(model.image, name, *later)
+    recording, signal = _held(subject)
     stem = folder / f"{name}-{wrapper}"
     model.save(f"{stem}.npz")
     _write(recording, signal, f"{stem}_raw.fif")
     result = evaluate(recording, model)
-    on_host = isinstance(decoder, HostDecoder)
     if on_host:
         blocks = decoder.set_points(model, result.trace)
     else:
