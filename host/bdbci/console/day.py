@@ -203,6 +203,9 @@ class Day:
         return self._models[path]
 
     def _model(self, path: Path) -> dict[str, Any] | None:
+        attendant = self.station.attendant
+        if attendant and attendant.run and path not in self._models:
+            return None  # A first load can take seconds, and STOP and the keep-alives would wait.
         if (model := self._loaded(path)) is None:
             return None
         return {

@@ -154,14 +154,13 @@ def signal_view(window: SignalWindow | LevelWindow, names: Sequence[str]) -> dic
 
 
 def _level_view(window: LevelWindow, names: Sequence[str]) -> dict[str, Any] | None:
-    """Each trace is the input's range over time, drawn either side of zero."""
+    """Each trace is half of the input's range, over time."""
     if not window.levels:
         return None
     channels, ranges_uv = window.assess(names), window.ranges_uv()
-    traces_uv = np.repeat(ranges_uv.T, 2, axis=1) * np.tile([-0.5, 0.5], len(ranges_uv))
     return {
         "channels": [asdict(each) for each in channels],
-        "traces_uv": traces_uv.round().astype(int).tolist(),
+        "traces_uv": (ranges_uv.T / 2).round().astype(int).tolist(),
         "shown_s": window.levels[-1].time_s - window.levels[0].time_s,
         "ranges_uv": ranges_uv[-1].round().tolist(),
         "warnings": [_RADIO, *quality_warnings(channels)],

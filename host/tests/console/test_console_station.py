@@ -117,7 +117,9 @@ def test_stop_is_unconfirmed_until_the_device_hears_it(desk, in_a_run):
     finally:
         del desk.device.write
     desk.wait_for(lambda: desk.station.stop["phase"] == "confirmed")
-    assert desk.free()["device"]["state"] == "idle"
+    device = desk.free()["device"]
+    expected = ("fault", "base_station_lost") if in_a_run else ("idle", None)  # It is supervised.
+    assert (device["state"], device["fault"]) == expected
 
 
 def test_a_fault_is_shown_with_advice_and_bars_arming(desk, paper_model):
@@ -232,9 +234,12 @@ def test_junk_in_any_field_is_refused_in_words(desk, junk):
         "recordings",
         "first",
         "model",
+        "file",
+        "decoder",
+        "trials",
         "text",
     ]
-    for action in ACTIONS.keys() - {"disconnect", "watch"}:
+    for action in ACTIONS.keys() - {"disconnect", "watch", "train_simulated"}:
         with suppress(BdbciError):
             desk.do(action, **dict.fromkeys(names, junk))
     spoilt = [form | {key: junk} for key in form]

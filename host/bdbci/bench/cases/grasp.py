@@ -26,7 +26,7 @@ def case(seed: int) -> Case:
     signals = Signals(
         tuple(_BANDS_HZ[i] for i in random.choice(len(_BANDS_HZ), bands, replace=False)),
         tuple((random.random(bands) < 0.3).tolist()),
-        mains_notches(random.choice([None, 60.0]), 220, 500) if random.random() < 0.3 else (),
+        mains_notches((None, 60.0)[random.integers(2)], 220, 500) if random.random() < 0.3 else (),
     )
     count = _LARGEST_BLOCKS if largest else BLOCKS
     blocks, flags = hard_signal(random, frontend, count), random_flags(random)[:count]

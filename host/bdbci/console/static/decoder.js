@@ -29,8 +29,8 @@ function rho(value, effector) {
 }
 
 function score({ cv_rho, cv_r2, effector }) {
-  if (cv_rho !== null) return rho(cv_rho, effector);
-  return cv_r2 === null ? "not trained on labels" : `R² ${cv_r2.toFixed(3)}`;
+  if (cv_r2 !== null) return `R² ${cv_r2.toFixed(3)}`;
+  return cv_rho === null ? "not trained on labels" : rho(cv_rho, effector);
 }
 
 byId("decoder").addEventListener("change", ({ target }) =>

@@ -195,7 +195,8 @@ export function drawTimeline(canvas, run) {
 
 function drawValue(pen, run, x, left, right, top, bottom) {
   const [name, least, most] = run.scale;
-  const y = (value) => bottom - ((value - least) / (most - least)) * (bottom - top);
+  const share = (value) => Math.min(Math.max((value - least) / (most - least), 0), 1);
+  const y = (value) => bottom - share(value) * (bottom - top);
   pen.text(name, left, top - 11);
   for (const value of [least, most]) {
     pen.line(

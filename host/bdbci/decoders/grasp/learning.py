@@ -189,4 +189,4 @@ def _classifier() -> LogisticRegression:
 
 
 def _has_both(examples: NDArray[np.int8]) -> bool:
-    return min(np.count_nonzero(examples == each) for each in (IDLE, MOVE)) >= 2
+    return all(np.count_nonzero(examples == each) >= 2 for each in (IDLE, MOVE))

@@ -107,7 +107,7 @@ class GraspModel:
         entries, frames = size * (size + 1) / 2, frontend.block_frames
         products = entries * (frames + _LOG_TERMS * size)
         a_frame = 210 * sections + size * (246 + 26.3 * signals)
-        return frames * a_frame + 5.9 * products + 1780 * entries
+        return float(frames * a_frame + 5.9 * products + 1780 * entries)
 
     def quantise(self, frontend: Frontend) -> bytes:
         signals, control, rate_hz = self.signals, self.control, frontend.rate_hz

@@ -57,14 +57,14 @@ class BlockCovariances:
             _Filter(np.array([[step, 0, 0, 1, step - 1, 0]]), channels) if envelope else None
             for envelope in signals.envelopes
         ]
-        self._offset_uv: Floats | None = None
+        self._offset_uv: NDArray[np.floating] | None = None
 
-    def run(self, blocks_uv: Floats) -> Floats:
+    def run(self, blocks_uv: NDArray[np.floating]) -> Floats:
         """From [block, frame, channel] to [block, signal, signal]; signals are [channel][band]."""
         blocks, frames, channels = blocks_uv.shape
         if self._offset_uv is None:
             self._offset_uv = blocks_uv[0, 0].copy()
-        notched = self._notches.run((blocks_uv - self._offset_uv).reshape(-1, channels).T)
+        notched = self._notches.run(np.asarray(blocks_uv - self._offset_uv).reshape(-1, channels).T)
         passed = [
             smoother.run(np.abs(band.run(notched))) if smoother else band.run(notched)
             for band, smoother in zip(self._bands, self._smoothers, strict=True)
