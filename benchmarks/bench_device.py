@@ -14,12 +14,12 @@ _COUNTED_S = 1
 
 def measure() -> Iterator[Figure]:
     detail = "of 48 MHz: 32 channels, 500 Hz, two bands, ten decisions a second with telemetry"
-    yield Figure("m0_load", _load(two_band_image()), "cycle model", detail, at_most=0.08)
+    yield Figure("m0_load", device_load(two_band_image()), "cycle model", detail, at_most=0.08)
     detail = "the largest default model: six bands, notches for either mains, whitening"
-    yield Figure("m0_load_default", _load(largest_image()), "cycle model", detail, at_most=1)
+    yield Figure("m0_load_default", device_load(largest_image()), "cycle model", detail, at_most=1)
 
 
-def _load(image: bytes) -> float:
+def device_load(image: bytes) -> float:
     with VirtualDevice(CountedM0) as device:
         device.bench.play(simulated_recording(10.0))
         client = Client(device)

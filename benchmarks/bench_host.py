@@ -1,5 +1,7 @@
 """The kernel and the trainer on the host, on a simulated subject."""
 
+import subprocess
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -24,6 +26,7 @@ def measure() -> Iterator[Figure]:
     signal_uv = recording.read(range(len(CHANNELS)), 0, recording.n_samples)
     yield _speedup(np.tile(to_counts(signal_uv, _FRONTEND.uv_per_count), _HOUR_S // _TRAINING_S))
 
+    yield _help_time()
     in_memory = replace(recording, read=lambda picks, first, end: signal_uv[picks, first:end])
     train_s = best_time_s(lambda: train(in_memory), repeats=2)
     paper_s = best_time_s(lambda: train(in_memory, preset="paper"), repeats=2)
@@ -41,7 +44,17 @@ def _speedup(counts: NDArray[np.int16]) -> Figure:
     ours_s = best_time_s(lambda: design.fixed_power(_FRONTEND, blocks))
     peer_s = best_time_s(lambda: _scipy_chain(by_channel))
     detail = f"one hour of 32 channels: {ours_s:.3f} s, SciPy {peer_s:.3f} s"
-    return Figure("host_speedup", peer_s / ours_s, "host timing", detail, at_least=5)
+    return Figure("host_speedup", peer_s / ours_s, "host timing", detail, at_least=10)
+
+
+def _help_time() -> Figure:
+    def start_s(*words: str) -> float:
+        command = [sys.executable, *words]
+        return best_time_s(lambda: subprocess.run(command, capture_output=True, check=True), 5)
+
+    ours_s, bare_s = start_s("-m", "bdbci", "--help"), start_s("-c", "pass")
+    detail = f"`bdbci --help`; {ours_s / bare_s:.1f} times a Python that does nothing"
+    return Figure("help_s", ours_s, "host timing", detail, at_most=0.3)
 
 
 def _scipy_chain(by_channel: NDArray[np.float64]) -> list[NDArray[np.float64]]:

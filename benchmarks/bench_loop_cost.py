@@ -30,7 +30,7 @@ _KEEP_ALIVE_US = 200_000
 def measure() -> Iterator[Figure]:
     yield from _time_figures("", calibrated(two_band_image()), "two bands", 0.30, 20)
     largest = calibrated(largest_image())
-    yield from _time_figures("_default", largest, "the largest default model", 1, None)
+    yield from _time_figures("_default", largest, "the largest default model", 1, 20)
 
     detail = "the least in which the largest default model and its cleaner are flashed and walk"
     yield Figure("m0_heap_kb", _least_heap_kb(largest, {}), "simulation", detail, at_most=128)
@@ -46,7 +46,7 @@ def calibrated(image: bytes) -> Setup:
 
 
 def _time_figures(
-    suffix: str, setup: Setup, model: str, most_load: float, most_ms: float | None
+    suffix: str, setup: Setup, model: str, most_load: float, most_ms: float
 ) -> Iterator[Figure]:
     with configured_rig(CountedM0, setup.image) as rig:
         rig.session.store(setup)

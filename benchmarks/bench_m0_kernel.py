@@ -92,7 +92,7 @@ def measure() -> Iterator[Figure]:
 
     peer = f"CMSIS-DSP fast_q15 ({' '.join(flags)})"
     detail = f"{our_cycles:.1f} cycles a channel-sample; {peer} {peer_cycles:.1f}"
-    yield Figure("m0_speedup", peer_cycles / our_cycles, "cycle model", detail, at_least=3)
+    yield Figure("m0_speedup", peer_cycles / our_cycles, "cycle model", detail, at_least=4)
     detail = f"of band power against float64, 99th percentile; CMSIS-DSP {peer_error:.2g}"
     yield Figure("m0_kernel_error", float(our_error), "simulation", detail)
 
