@@ -19,4 +19,4 @@ def test_slices_change_no_decision():
             decisions.append(words[-1])
             calls_a_block.add(len(words))
         assert np.array(decisions).tobytes() == case.expected, f"seed {seed}"
-    assert calls_a_block == {1, 2, 4}
+    assert calls_a_block == {1, 3, 5}

@@ -16,8 +16,8 @@
  * beta rhythm, and would otherwise look like the wish to move. So can a lost reference, so each
  * window's logarithms in each band, summed over the channels, must lie within their bounds.
  *
- * With BD_SLICED a costly model filters eight channels a call, so that no call keeps the processor
- * from a swing for long. The decisions are the same.
+ * With BD_SLICED a costly model filters eight channels a call and decides in one more, so that no
+ * call keeps the processor from a swing for long. The decisions are the same.
  */
 #include "bandpower.h"
 #include "lanes.h"
@@ -243,11 +243,11 @@ void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, voi
 
     const bd_bandpower *front = (const bd_bandpower *)front_of(p);
     const int32_t slot = state->newest + 1 < span ? state->newest + 1 : 0, first = state->sliced;
-    const bool pausing =
-        flags & BD_SLICED && is_costly(front) && first + SLICE_CHANNELS < front->channels;
+    const bool pausing = flags & BD_SLICED && is_costly(front) && first < front->channels;
     state->sliced = pausing ? first + SLICE_CHANNELS : 0;
+    const int32_t end = pausing && state->sliced < front->channels ? state->sliced : front->channels;
     bd_bandpower_part(front, state->ring + span * energies, input, state->ring + slot * energies,
-                      flags, first, pausing ? state->sliced : front->channels);
+                      flags, first, end);
     bd_clear(decision, sizeof *decision);
     if (pausing) {
         decision->status = BD_UNFINISHED;
