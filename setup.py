@@ -1,5 +1,8 @@
-"""The one setting that pyproject.toml cannot hold: compile the kernels' cffi extension."""
+"""What pyproject.toml cannot hold: the kernels' cffi extension, which serves every later Python."""
 
 from setuptools import setup
 
-setup(cffi_modules=["shared/bdbci_kernels/build_cffi.py:builder"])
+setup(
+    cffi_modules=["shared/bdbci_kernels/build_cffi.py:builder"],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)
