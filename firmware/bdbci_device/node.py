@@ -71,9 +71,13 @@ class Node:
 
     def poll(self) -> int:
         """Do what is due, without waiting. Gives the microseconds for which the board may sleep."""
+        # A garbage collection would stall the loop, so any allocation in it is made a fault. The
+        # lock comes before the call, or MicroPython would search the heap for that call's frame.
+        heap.lock()
+        return self._poll_and_unlock()
+
+    def _poll_and_unlock(self) -> int:
         try:
-            # A garbage collection would stall the loop, so any allocation here is made a fault.
-            heap.lock()
             try:
                 sleep_us = self._poll_steadily()
             finally:
