@@ -1,6 +1,7 @@
 """The graded decoder: its wavelet kernel, its score on a monkey's wrist force, and its task."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pywt
@@ -67,11 +68,12 @@ def wrist_force() -> Iterator[Figure]:
     recording = open_recording(public_data("spikes/wrist-force.mat"), require_units=False)
     split = "Force_x: trained on the first two thirds, scored on the last"
     peer_r2 = _peer_r2(recording)
-    for name, options, least in (
+    recipes: tuple[tuple[str, dict[str, Any], float | None], ...] = (
         ("graded_r2", {}, max(peer_r2, 0.93)),
         ("graded_paper_r2", {"preset": "paper"}, None),
         ("graded_beta_r2", {"regression": "beta"}, None),
-    ):
+    )
+    for name, options, least in recipes:
         model = bdbci.train(recording, decoder="graded", stop_s=_TRAINING_S, **options)
         r2 = bdbci.evaluate(recording, model, start_s=_TRAINING_S).scores["r2"]
         assert r2 is not None

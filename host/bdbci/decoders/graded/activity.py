@@ -115,7 +115,8 @@ class ActivityReader:
 
     def end_times_s(self, blocks: NDArray[np.int64]) -> Floats:
         """When each block's last sample had arrived, at the latest."""
-        return np.round(self._first / self._recording.rate_hz + (blocks + 1) * BLOCK_S, 9)
+        times_s = self._first / self._recording.rate_hz + (blocks + 1) * BLOCK_S
+        return np.asarray(times_s.round(9), np.float64)
 
     def stretches(self) -> Iterator[Floats]:
         fitting = int(_SAMPLES_AT_ONCE / (self._block_frames * len(self._picks)))
@@ -146,4 +147,4 @@ class ActivityReader:
         words = kernel.run(np.stack([frames[end - length : end] for end in ends]))
         power_uv = words[:, 1:].reshape(len(ends), SCALES, -1) * (UV_PER_COUNT / _POWER_STEPS)
         power_uv[words[:, 0] == 0] = np.nan
-        return power_uv
+        return np.asarray(power_uv, np.float64)

@@ -13,11 +13,10 @@ from bdbci.bench.wrist import Wrist
 from bdbci.decoders.graded.sender import STIMULATING, SetPointSender
 from bdbci.device import connect
 from bdbci.device.events import Faulted, Pulse
-from bdbci.device.impedance import default_log
+from bdbci.device.impedance import SIMULATED_BOARDS, default_log
 from bdbci.device.session import Session
 from bdbci.errors import BdbciError
 from bdbci.files import check_writable, replacing
-from bdbci.runs.header import SIMULATED_BOARDS
 from bdbci.runs.unattended import on_signals
 from bdbci.stimulation.curve import FULL_DEG, MOST_LEVEL, REST_DEG
 from bdbci.stimulation.plan import StimulationPlan, parse_stimulation

@@ -17,12 +17,12 @@ from bdbci.decoders.graded.model import Decoding, GradedModel
 from bdbci.decoders.graded.sender import STIMULATING, SetPointSender
 from bdbci.decoders.graded.trainer import check_input
 from bdbci.device.events import Event, Pulse
+from bdbci.device.impedance import SIMULATED_BOARDS
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording, open_recording
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import Alarmed, Sampled, SetPointSent
-from bdbci.runs.header import SIMULATED_BOARDS
 from bdbci_core.kernel_ids import VALUE_ONE
 
 CUE_TOPIC, WRIST_TOPIC, RECALIBRATE_TOPIC = "target", "wrist", "recalibrate"

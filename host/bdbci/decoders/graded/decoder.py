@@ -135,7 +135,7 @@ class Graded(HostDecoder):
     def describe_run(self, page: "Page", log: "Log") -> None:
         from bdbci.decoders.graded.outcome import Outcome
 
-        Outcome(log).describe(page)
+        Outcome(log).describe(page, self.measures)
 
     def demo(
         self, report: Path, picture: Path, target: str, say: Callable[[str], None]

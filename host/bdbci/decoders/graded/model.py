@@ -121,7 +121,7 @@ class Decoding:
     def step(self, activity: Floats) -> Decisions:
         model = self._model
         features = self._smoother.step(activity)
-        has_signal = np.isfinite(features).all(axis=(1, 2))
+        has_signal = np.asarray(np.isfinite(features).all(axis=(1, 2)))
         # Far from its training data a regression says anything; the support vectors say mid-range.
         plausible = strangeness(features) <= model.most_strangeness
         levels = np.zeros(len(features))

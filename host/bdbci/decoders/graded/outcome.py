@@ -1,5 +1,6 @@
 """A logged run of the task: its scores and its picture."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -68,8 +69,9 @@ class Outcome:
         axes.set(ylabel="angle (degrees)", ylim=(15, 150), xlim=(0, self.times_s.max(initial=1)))
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3)
 
-    def describe(self, page: "Page") -> None:
+    def describe(self, page: "Page", headings: Mapping[str, str]) -> None:
         page.heading("The wrist")
+        page.facts({headings[key]: score for key, score in self.scores().items()})
         judged = (
             "wrist" if self.has_wrist else "decoded angle, since no wrist was moved or measured,"
         )

@@ -29,7 +29,7 @@ def find_target(recording: Recording, name: str | None) -> str:
             found = some(sorted({label.name for label in recording.labels})) or "none"
             raise BdbciError(
                 f"--target {LABELS} needs labels that are numbers, such as cued angles, and those "
-                f"of {recording.name} are: {found}. Give --events a file of them, or name a channel."
+                f"of {recording.name} are: {found}. Give --events, or name a channel."
             )
         return LABELS
     if name is not None:
