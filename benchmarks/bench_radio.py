@@ -51,14 +51,16 @@ def measure() -> Iterator[Figure]:
     yield from _walking_figures(calibrated(two_band_image()))
     largest = calibrated(largest_image())
     detail = "as m0_heap_kb, with the radio, whose bytecode is frozen too"
-    yield Figure("radio_heap_kb", _least_heap_kb(largest, {}, 112), "simulation", detail)
-    heap_kb = _least_heap_kb(largest, bundle(M0_MAIN), 160)
+    yield Figure("radio_heap_kb", _least_heap_kb(largest, {}, 116), "simulation", detail)
+    heap_kb = _least_heap_kb(largest, bundle(M0_MAIN), 176)
     yield Figure("radio_heap_unfrozen_kb", heap_kb, "simulation", "with the bytecode in RAM")
 
 
 @contextmanager
 def _rig(target: Target, loss: float = 0.0) -> Iterator[tuple[RadioDevice, Rig]]:
-    with RadioDevice(target) as device:
+    # The host's random numbers reach the nodes' random waits.
+    repeatable = mock.patch("secrets.randbits", random.Random(0).getrandbits)
+    with repeatable, RadioDevice(target) as device:
         device.pair(bytes(range(16)))
         device.bench.spi_byte_us = _SPI_BYTE_US
         device.bench.air.faults.loss = loss
@@ -130,8 +132,8 @@ def _walking_figures(setup: Setup) -> Iterator[Figure]:
     stops_ms = _stop_times_ms(setup, processor.longest_turn_us)
     detail = (
         f"99th percentile of {_STOPS}, until the host has the confirmation, at 10 % loss, walking; "
-        f"median {np.median(stops_ms):.0f}, at most {max(stops_ms):.0f}; cleaning and decoding each "
-        f"hold the node for the cycle model's longest turn, {processor.longest_turn_us / 1e3:.0f} ms"
+        f"median {np.median(stops_ms):.0f}, at most {max(stops_ms):.0f}; cleaning and decoding "
+        f"each take the cycle model's longest turn, {processor.longest_turn_us / 1e3:.0f} ms"
     )
     value = float(np.percentile(stops_ms, 99))
     yield Figure("radio_stop_p99_ms", value, "simulation", detail, at_most=100)
@@ -181,8 +183,11 @@ def _refuse_fault(node: Node) -> None:
 
 
 def _least_heap_kb(setup: Setup, files: Mapping[str, bytes], least_kb: int) -> int:
-    sizes_kb = range(least_kb, least_kb + 62, 2)
-    return sizes_kb[bisect_left(sizes_kb, True, key=partial(_fits, setup, files))]
+    sizes_kb = range(least_kb, least_kb + 32, 2)
+    found = bisect_left(sizes_kb, True, key=partial(_fits, setup, files))
+    if not 0 < found < len(sizes_kb):
+        raise RuntimeError(f"the least heap is not within {sizes_kb} KB")
+    return sizes_kb[found]
 
 
 def _fits(setup: Setup, files: Mapping[str, bytes], heap_kb: int) -> bool:

@@ -29,7 +29,7 @@ SWING_WITHIN_US = 2_000_000
 _SHORTEST_STEP_US = 1_000_000  # stands in for the swing while a gyro's sign is unknown
 _LONGEST_PAUSE_US = 500_000
 _FIRST_REPEAT_US = 6_000
-_HEARTBEAT_US = 100_000
+_HEARTBEAT_US = 70_000  # out of step with the blocks, in each of which the brain node may be deaf
 _SWING_HEARTBEAT_US = 40_000
 
 

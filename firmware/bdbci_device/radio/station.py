@@ -52,6 +52,7 @@ class Station:
         self._keyring = Keyring(seed)
         self._role = role
         self._problem = ""
+        self._was_tried = False
         self._phase = _OFF
         self._loaded = 0  # the length of a packet that the chip is holding
         self._dice = seed[0]  # for random waits; each packet's tag and time renew it
@@ -69,6 +70,8 @@ class Station:
             self._due_us = self._ticks_us()
 
     def self_test(self) -> "tuple[str, bool, str]":
+        if not self._was_tried:
+            return "CC1101", False, "not tried yet; ask again"
         if self._phase < _TUNING or not self._keyring.key:
             detail = self._problem or ("starting" if self._keyring.key else "not paired, so silent")
         else:
@@ -127,6 +130,7 @@ class Station:
             self._hold(READY_US)
         elif phase == _RESETTING:
             self._problem = chip.set_up(self._keyring.rig | self._role)
+            self._was_tried = True
             if self._problem or not self._keyring.key:
                 self._phase = _OFF
                 self._hold(NOTHING_US)

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from bdbci.bench.radio.rig import RadioDevice
@@ -5,6 +7,12 @@ from bdbci.bench.trial import bench_stimulation
 from bdbci.device import Client
 from bdbci.device.session import Jobs, Session
 from benchmarks.load_models import two_band_image
+
+
+@pytest.fixture(autouse=True)
+def repeatable(monkeypatch):
+    """The host's random numbers reach the tags, and through them the nodes' random waits."""
+    monkeypatch.setattr("secrets.randbits", random.Random(0).getrandbits)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,8 @@ from itertools import pairwise
 import pytest
 
 from bdbci.bench.radio.air import AirFaults
+from bdbci.bench.radio.rig import RadioDevice
+from bdbci.bench.radio.room import RadioBench
 from bdbci.device import Client, RefusedError
 from bdbci.device.events import Decided, Levels, Stepped
 from bdbci.device.link import framed
@@ -223,3 +225,27 @@ def test_an_idle_bridge_falls_silent_within_5_s_and_wakes_at_once(device, sessio
     began_s = device.now_s()
     session.client.stop()
     assert device.now_s() - began_s < 0.1
+
+
+def test_the_exoskeleton_stays_linked_to_a_node_that_is_deaf_for_half_of_each_block(
+    device, session
+):
+    """Its FIFO holds one packet, so one from the bridge shuts out the rest until it is read."""
+    session.start(Jobs(step=True, independent=True))
+    for _ in range(130):  # A heartbeat of 100 ms would pass through every phase.
+        device.hang(0.05)
+        session.client.keep_alive()
+        device.run_for(0.1)
+    assert session.status().fault is None
+    assert device.bench.exo.machine.steps
+
+
+def test_it_answers_after_idling_for_longer_than_a_calibration_or_the_clock_lasts(key):
+    with RadioDevice(bench=RadioBench()) as device:
+        device.pair(key)
+        client = Client(device.bridge_port)
+        for idle_s in (2**30 / 1e6 - 0.2, 0.5):
+            device.run_for(idle_s)
+            began_s = device.now_s()
+            client.stop()
+            assert device.now_s() - began_s < 0.3

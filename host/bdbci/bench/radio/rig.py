@@ -41,7 +41,7 @@ class NodePort:
     """A Transport to the bridge or the exoskeleton node."""
 
     def __init__(
-        self, device: VirtualDevice, name: str, write: Callable[[bytes], None], to_host: bytearray
+        self, device: "RadioDevice", name: str, write: Callable[[bytes], None], to_host: bytearray
     ) -> None:
         self.name = name
         self.write = write
