@@ -21,3 +21,15 @@ def test_a_run_is_measured_from_its_own_start():
 def test_a_run_with_no_events_has_no_figures():
     run = RunRecord.from_events([], 0, 20, [Span(10, 20)])
     assert (run.score(), run.steps_per_s(), run.latencies_s(move=True)) == (None, None, [])
+
+
+def test_short_cues_do_not_let_the_opposite_of_the_cue_pass_for_a_late_answer():
+    cues = [Span(start, start + 5) for start in range(5, 60, 10)]
+
+    def rho(inverted):
+        times_s = [tenth / 10 for tenth in range(600)]
+        events = [Decided(t, 0.5, ((t - 0.5) % 10 >= 5) != inverted, True) for t in times_s]
+        return RunRecord.from_events(events, 0.0, 60.0, cues).score().rho
+
+    assert rho(inverted=False) > 0.95
+    assert rho(inverted=True) < 0.1

@@ -14,7 +14,7 @@ from bdbci.recordings import IDLE, MOVE
 from bdbci.scoring import Score, score_trace
 from bdbci.trace import Trace
 
-_MAX_LAG_S = 6.0
+_MAX_LAG_S, _MAX_LAG_CYCLES = 6.0, 0.3
 _GRID_S = 0.02
 
 _Kind = TypeVar("_Kind", bound=Event)
@@ -113,7 +113,7 @@ class RunRecord:
         """Of the decoded state against the cues; None without decisions, or without both cues."""
         if not len(self.trace.time_s):
             return None
-        return score_trace(self.trace, self._cues_at, start_s, self.duration_s, _MAX_LAG_S)
+        return score_trace(self.trace, self._cues_at, start_s, self.duration_s, self._max_lag_s())
 
     def false_starts_per_min(self) -> float | None:
         """Changes to MOVE during IDLE cues, a minute of the IDLE in which there was signal."""
@@ -147,6 +147,15 @@ class RunRecord:
             if len(agreeing) and trace.has_signal[max(first - 1, 0) : agreeing[0] + 1].all():
                 found_s.append(float(trace.time_s[agreeing[0]] - span_s[0]))
         return found_s
+
+    def _max_lag_s(self) -> float:
+        """Half a cycle of cues late, a decoder that does the opposite would score well."""
+        cues_s = self.moves_s()
+        if len(cues_s) > 1:
+            cycle_s = np.diff(cues_s[:, 0]).max()
+        else:
+            cycle_s = 2 * max((max(start, stop - start) for start, stop in cues_s), default=0)
+        return float(min(_MAX_LAG_S, _MAX_LAG_CYCLES * cycle_s))
 
     def _while(self, holds: NDArray[np.int8] | NDArray[np.bool_]) -> list[Span]:
         """Each decision stands until the next."""

@@ -109,7 +109,8 @@ def test_a_tired_wrist_is_noticed_and_recalibration_restores_it(model):
     assert max(fresh["spread_deg"], renewed["spread_deg"]) < tired["spread_deg"] / 2
 
 
-def test_the_wrist_is_moved_by_the_pulses_that_were_delivered_and_tires(model, tmp_path):
+def test_broadband_signal_moves_the_wrist_by_the_pulses_that_were_delivered(tmp_path):
+    model = bdbci.train(simulated_array(32, 0, True, [105]), decoder="graded")
     with flashed(model) as (device, session):
         waveform = []
         device.bench.tissue.hardware.listeners.append(waveform.append)
