@@ -121,6 +121,7 @@ def test_the_binary_form_is_fixed():
     written = Settings(4154, LegSettings(0, 1, 3800, 300, 250), None, ((4, 5),))
     assert pack_settings(written) == IMAGE
     read = parse_settings(memoryview(IMAGE))
+    assert (read.ramp_ma_per_s, read.curve_ua) == (0, ())
     assert vars(read.legs[0]) == vars(written.legs[0])
     assert vars(read) | {"legs": read.legs[1]} == vars(written) | {"legs": None}
 

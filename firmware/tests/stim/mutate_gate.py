@@ -27,9 +27,17 @@ CPU_LIMIT_S = 5  # for a mutant that loops for ever; the tests need a fraction o
 _PLACEHOLDER = "a placeholder, set again before it is read"
 _SHORTCUT = "credit only grows with time, so the first test just saves reading the clock"
 EXPLAINED = {
-    ("self._contact_shared = False", ""): _PLACEHOLDER,
+    ("self._surface = False", ""): _PLACEHOLDER,
     ("self._period_us = 0", ""): _PLACEHOLDER,
     ("self.burst_start_us = 0", ""): _PLACEHOLDER,
+    ("self._step_ua = self._graded_left_us = 0", ""): _PLACEHOLDER,
+    ("self._graded_left_us = 0 if", "0 -> 1"): "any time under a period admits no pulse",
+    ("self._graded_left_us = 0 if", "0 -> -1"): "any time under a period admits no pulse",
+    ("self._lease_us = 0", "0 -> 1"): "the rest after a reset outlasts it",
+    ("self._lease_us = 0", "0 -> -1"): "`keep_time` makes it 0 before it is read",
+    ("if self._lease_us:", "-> if True"): "the test only saves cortical trains the work",
+    ("muscle is None or", "-> other is not None"): "settings with no pair were refused before",
+    ("points_ua != sorted", "-> points_ua >"): "no order of a list is below the sorted one",
     ("self.state != codes.STATE_DISARMED", "-> self.state >"): "no state is below it",
     ("self._leg != codes.NO_LEG", "-> self._leg <"): "no admitted leg is above it",
     ("burst_us > credits_us[leg]", "-> burst_us > self.credit_us(leg)"): _SHORTCUT,

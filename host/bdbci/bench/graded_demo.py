@@ -109,8 +109,8 @@ def sitting(model: Model, target: Any = "cpython") -> Iterator[Sitting]:
 def demo(
     report: Path, picture: Path, target: str, say: Callable[[str], None]
 ) -> tuple[dict[str, Any], str]:
-    say(f"1/4 training on {BLOCK_S:.0f} s of {len(CHANNELS)} simulated channels at 30 kHz")
-    model = train(simulated_array(BLOCK_S, broadband=True), decoder="graded")
+    say(f"1/4 training on {BLOCK_S:.0f} s of {len(CHANNELS)} simulated firing rates")
+    model = train(simulated_array(BLOCK_S), decoder="graded")
     say(f"2/4 flashing a virtual {target} device, and measuring the muscle's curve")
     with sitting(model, target) as day:
         day.play(say)
