@@ -8,7 +8,7 @@ STUBS := micropython-rp2-stubs==1.29.0.post1 micropython-stdlib-stubs==1.29.0.po
 GATE := bdbci_core.stim_limits bdbci_core.stim_settings bdbci_device.stim.gate
 GATE_TESTS := shared/tests/test_stim_limits.py firmware/tests/stim/test_stim_gate.py
 
-.PHONY: demo install test lint bench mutate lock arm-tools clean
+.PHONY: demo install test lint bench fuzz soak installs mutate lock arm-tools clean
 
 demo: install
 	$(BIN)/bdbci demo -o build/demo
@@ -31,6 +31,23 @@ lint: .venv/.developer build/stubs/.installed build/circuitpython-stubs/.install
 # `make bench ONLY="host device"` runs those files of benchmarks/.
 bench: .venv/.developer arm-tools
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# `make fuzz SECONDS_EACH=600` gives each target longer. Few platforms have a wheel of atheris, so
+# it is not among the developer's dependencies.
+SECONDS_EACH ?= 30
+fuzz: .venv/.developer
+	@tools/install-debian-packages clang libclang-rt-dev
+	$(PIP) atheris==3.0.0
+	OMP_NUM_THREADS=1 $(BIN)/python -m endurance.fuzz --seconds $(SECONDS_EACH)
+
+soak: .venv/.developer arm-tools
+	OMP_NUM_THREADS=1 $(BIN)/python -m endurance.soak
+
+# `make test` installs the wheel. This tries the other sources, and the other Pythons.
+INSTALLS ?= sdist:python3.12 git:python3.13
+installs: .venv/.developer arm-tools
+	set -e; for each in $(INSTALLS); do \
+		INSTALL_FROM=$${each%%:*} INSTALL_PYTHON=$${each#*:} $(BIN)/pytest -q install_tests; done
 
 mutate: .venv/.developer
 	$(BIN)/python firmware/tests/stim/mutate_gate.py
