@@ -31,7 +31,10 @@ class Latch:
         board.storage_read(FAULT_SECTOR * SECTOR_PAGES, page)
         if page[:4] == _MAGIC and page[_CRC_AT:] == _checksum(page) and page[4]:
             self.fault = page[4]
-            self.detail = bytes(page[_DETAIL_AT : _DETAIL_AT + page[5]]).decode()
+            try:
+                self.detail = bytes(page[_DETAIL_AT : _DETAIL_AT + page[5]]).decode()
+            except ValueError:
+                self.detail = "its description is damaged"
         elif min(page) != 0xFF:
             self.fault = board.retained() or protocol.FAULT_STORAGE
             self.detail = "the record of the fault is damaged"

@@ -96,7 +96,8 @@ class Store:
     def _switch(self, current: "Entry", previous: "Entry", key: bytes) -> None:
         sector = 1 - self._sector
         page = sector * SECTOR_PAGES
-        fields = (_FORMAT_VERSION, self._generation + 1) + current + previous + (len(key),)
+        generation = min(self._generation + 1, 0xFFFFFFFF)
+        fields = (_FORMAT_VERSION, generation) + current + previous + (len(key),)
         record = struct.pack(_RECORD, _MAGIC, *fields) + key
         record += bytes(_CRC_AT - len(record))
         self._board.storage_erase(sector)

@@ -21,6 +21,9 @@ STATES_BYTES = const(34 * 1024)  # what is left beside the largest default walki
 
 # Seconds, and the right shift from full scale: about the size of ECoG, then enough to saturate.
 _TEST_VECTOR = ((4, 7), (1, 0))
+# Whatever rate an image claims, its test must not stall the device.
+_TEST_MOST_MHZ = const(1_000_000)
+_TEST_MOST_BLOCK_MHZ = const(50_000)
 
 
 class _Overlay:
@@ -139,10 +142,11 @@ def vector_checksum(image: Image, seed: int, space: "Space | None" = None) -> in
     noise_state = bytearray(4)
     no_input = decoder.block[:0]
     make_noise = kernel_module(kernel_ids.NOISE, no_input).run
+    rate_mhz = min(image.rate_mhz, _TEST_MOST_MHZ, _TEST_MOST_BLOCK_MHZ * image.block_frames)
     checksum = 0
     for seconds, shift in _TEST_VECTOR:
         params = bytearray(struct.pack("<III", samples, seed, shift))
-        for _ in range(seconds * image.rate_mhz // (1000 * image.block_frames) + 1):
+        for _ in range(seconds * rate_mhz // (1000 * image.block_frames) + 1):
             make_noise(kernel_ids.NOISE, params, noise_state, no_input, decoder.block, 0)
             decoder.step(0)
             checksum = bdbci_kernels.crc32(decoder.output, checksum)
