@@ -1,0 +1,1 @@
+"""Fuzzers and the soak: long trials of the firmware on the virtual bench."""

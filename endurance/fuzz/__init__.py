@@ -1,0 +1,1 @@
+"""Fuzzers of all that the firmware parses. Each runs in one process, on the virtual bench."""

@@ -1,0 +1,1 @@
+"""Hours of simulated walking with random mishaps, under independent observers."""
