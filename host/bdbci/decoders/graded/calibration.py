@@ -75,8 +75,7 @@ def with_curve(text: str, points: list[Point]) -> str:
 def sweep(session: Session, plan: StimulationPlan, read_angle: AngleReader) -> list[Point]:
     """Ends at full flexion. The device is disarmed between steps, and keeps its old settings."""
     before, points = session.setup, [(0.0, REST_DEG)]
-    # Without the model, which may be one that surface settings cannot go with.
-    session.store(replace(before, image=b"").updated(None, plan))
+    session.configure(plan=plan)
     try:
         for step in range(1, _STEPS + 1):
             pulses = _hold(session, plan, MOST_LEVEL * step // _STEPS)

@@ -13,6 +13,7 @@ from bdbci.notes import Scale
 from bdbci.recordings import Recording
 from bdbci.recordings.naming import some
 from bdbci.recordings.recording import plain_name
+from bdbci.stimulation.curve import FULL_DEG, REST_DEG
 
 LABELS = "labels"  # as a target: each label that is a number holds until the next
 
@@ -85,7 +86,10 @@ def choose_scale(name: str, values: Floats, options: Mapping[str, Any]) -> Scale
     commonest = counts[:15].argmax()
     usual = values[(edges[commonest] <= values) & (values <= edges[commonest + 1])]
     rest = options.get("rest_value", float(np.median(usual)))
-    full = options.get("full_value", rest + float(np.abs(values - rest).max()))
+    full = rest + float(np.abs(values - rest).max())
+    if rest == REST_DEG and full <= FULL_DEG:  # The task's own cues keep their meaning.
+        full = FULL_DEG
+    full = options.get("full_value", full)
     if abs(full - rest) < np.ptp(values) / 100:
         raise BdbciError(
             f"rest is {rest:g} and full effort {full:g}, while {name} runs from {values.min():g} "
