@@ -25,6 +25,8 @@ _TICKS_MAX = const(0x3FFFFFFF)
 _TEND_US = const(100_000)
 _BUSY_TEND_US = const(500_000)  # while packets show that the chip and the channel work
 _SILENCE_US = const(150_000)
+_REPEAT_US = const(15_000)
+_REPEATS = const(30)  # After a loss, so many packets to the exoskeleton node go twice.
 _LOUD_SAMPLES = const(6)  # in a row, with nothing heard, before the channel is given up
 _LOUD_SAMPLE_US = const(15_000)
 
@@ -67,6 +69,8 @@ class BrainRadio(Station):
         self._urgent_reply = bytearray(packets.LONGEST_BODY)
         self._urgent_in = self._urgent_out = 0  # their lengths
         self._urgent_copies = 0  # still to be sent
+        self._repeats = self._repeat_us = 0
+        self._must_repeat = False
         self._was_urgent = False  # the latest request
         self._heard_us = self._tended_us = self._loud_samples = 0
 
@@ -159,6 +163,8 @@ class BrainRadio(Station):
                 copy(self.exo_link.incoming, 0, packet, AT_BODY, count)
                 self.exo_link.has_come = True
             self.exo_link.is_due &= was_open
+            if peer.missed:
+                self._repeats = _REPEATS
             return
         if peer.is_new:
             peer.is_new = False
@@ -174,9 +180,12 @@ class BrainRadio(Station):
     def _next_us(self, now_us: int) -> int:
         if self._caller or (self.exo_link.is_due and self._exo.is_open):
             return self.stream.quiet_us(now_us)  # Only an upload comes in bursts.
-        if not self._bridge.is_open:
-            return NOTHING_US
-        return 0 if self._urgent_copies else self.stream.next_us(now_us)
+        wait_us = NOTHING_US
+        if self._bridge.is_open:
+            wait_us = 0 if self._urgent_copies else self.stream.next_us(now_us)
+        if self._must_repeat and self._exo.is_open:
+            return min(wait_us, left_us(self._repeat_us, now_us))
+        return wait_us
 
     def _compose(self, now_us: int) -> int:
         packet, bridge = self._packet, self._bridge
@@ -184,8 +193,14 @@ class BrainRadio(Station):
             self._urgent_copies -= 1
             copy(packet, AT_BODY, self._urgent_reply, 0, self._urgent_out)
             return bridge.seal(URGENT, self._urgent_out)
-        if self.exo_link.is_due and self._exo.is_open:
+        is_new = self.exo_link.is_due
+        is_repeat = self._must_repeat and not left_us(self._repeat_us, now_us)
+        if (is_new or is_repeat) and self._exo.is_open:
             self.exo_link.is_due = False
+            self._must_repeat = is_new and self._repeats > 0
+            if self._must_repeat:
+                self._repeats -= 1
+                self._repeat_us = ticks_add(now_us, _REPEAT_US)
             copy(packet, AT_BODY, self.exo_link.outgoing, 0, PACKET_BYTES)
             return self._exo.seal(DATA, PACKET_BYTES)
         caller, self._caller = self._caller, None

@@ -81,6 +81,7 @@ class Peer:
         self.is_open = False
         self.is_new = False  # set when a session opens, for the owner to clear
         self.heard_us = 0
+        self.missed = 0  # of its packets, just before the latest
         self.route = VERSION | other << 2 | me  # its packets' header, but for the kind
         self._header = VERSION | me << 2 | other
         self._packet = packet
@@ -139,6 +140,7 @@ class Peer:
             ):
                 return -1
             self._open()
+        self.missed = number - self._received - 1
         self._received = number
         self.heard_us = now_us
         return count

@@ -249,3 +249,15 @@ def test_it_answers_after_idling_for_longer_than_a_calibration_or_the_clock_last
             began_s = device.now_s()
             client.stop()
             assert device.now_s() - began_s < 0.3
+
+
+def test_packets_to_the_exoskeleton_go_twice_only_after_losses(device):
+    counts = []
+    for loss in (0, 0.3):
+        device.bench.air.faults.loss = loss
+        device.run_for(4)
+        began_us = device.bench.now_us
+        device.run_for(3)
+        counts.append(len(sent_by(device, device.bench.chip, began_us)))
+    assert counts[0] <= 30
+    assert counts[1] > 1.7 * counts[0]
