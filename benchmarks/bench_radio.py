@@ -19,9 +19,9 @@ from bdbci import train
 from bdbci.bench.cpython import CPython
 from bdbci.bench.m0 import M0
 from bdbci.bench.radio.rig import M0_HEAP_BYTES, M0_MAIN, RadioDevice
-from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.bench.trial import Rig
 from bdbci.bench.virtual_device import Target
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client
 from bdbci.device.link import Link
 from bdbci.device.session import Session
