@@ -7,9 +7,9 @@ from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS, find_decoder
 from bdbci.decoders.interface import HostDecoder
 from bdbci.device import Client
-from bdbci.device_cost import PAPER_HZ, PICO_HZ
-from bdbci.evaluation import evaluate
-from bdbci.model import Model
+from bdbci.models.device_cost import PAPER_HZ, PICO_HZ
+from bdbci.models.evaluation import evaluate
+from bdbci.models.model import Model
 from bdbci.recordings import Recording
 from benchmarks.counted_m0 import CountedM0
 from benchmarks.figure import Figure

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bdbci.decoders.interface import Band
-from bdbci.evaluation import evaluate
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import Classes, open_recording
-from bdbci.training import train
 from benchmarks.figure import Figure, public_data
 from benchmarks.riemann_peer import Stretch, riemann_rho
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client
 from benchmarks.counted_m0 import CYCLES_PER_US, CountedM0
 from benchmarks.figure import Figure

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 import bdbci_kernels
 from bdbci.bench.artifact import Artifact
 from bdbci.bench.stimulated import drives, stimulated_counts, trains_of
-from bdbci.bench.subject import CHANNELS, simulated_recording
+from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.duplex import CALIBRATION_S, calibration_plan
 from bdbci.duplex.calibration import BOTH, METHODS, PROJECTION, TEMPLATES, fit_methods
 from bdbci.duplex.running import kernel_input
-from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel
+from bdbci.models.training import train
 from bdbci.recordings import open_recording
-from bdbci.training import train
+from bdbci.signals.frontend import Frontend
 from bdbci_boards import bundle
 from bdbci_core.kernel_ids import CLEAN
 from benchmarks.bench_decoding import ECOG, EEG

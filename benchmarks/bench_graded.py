@@ -12,8 +12,8 @@ from sklearn.svm import SVR
 
 import bdbci
 from bdbci.bench.graded_demo import BLOCK_S, sitting
-from bdbci.bench.graded_subject import simulated_array
 from bdbci.decoders.graded.activity import ActivityReader, Input, wavelet_params
+from bdbci.decoders.graded.subject import simulated_array
 from bdbci.kernel import Kernel
 from bdbci.recordings import Recording, open_recording
 from bdbci_core.kernel_ids import WAVELET

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from bdbci.bench.cases._case import hard_signal
-from bdbci.bench.grasp_subject import CHANNELS
 from bdbci.decoders.bandpower import mains_notches
 from bdbci.decoders.grasp.control import Control
 from bdbci.decoders.grasp.model import MAX_SIGNALS, GraspModel
 from bdbci.decoders.grasp.signals import Signals
-from bdbci.evaluation import evaluate
-from bdbci.frontend import Frontend
+from bdbci.decoders.grasp.subject import CHANNELS
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import Classes, open_recording
-from bdbci.training import train
+from bdbci.signals.frontend import Frontend
 from bdbci_core.kernel_ids import GRASP
 from benchmarks.bench_decoding import ECOG
 from benchmarks.figure import Figure, public_data

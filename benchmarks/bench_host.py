@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from bdbci.bench.subject import CHANNELS, simulated_recording
 from bdbci.decoders.bandpower import BandPower
 from bdbci.decoders.walk.paper import BANDS_HZ
-from bdbci.feed import to_counts
-from bdbci.frontend import DEVICE_RATE_HZ, Frontend
-from bdbci.training import train
+from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
+from bdbci.models.training import train
+from bdbci.signals.feed import to_counts
+from bdbci.signals.frontend import DEVICE_RATE_HZ, Frontend
 from benchmarks.figure import Figure, best_time_s
 
 _FRONTEND = Frontend(CHANNELS, tuple(range(len(CHANNELS))), DEVICE_RATE_HZ, 50)

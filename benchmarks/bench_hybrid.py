@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from bdbci.evaluation import evaluate
-from bdbci.model import Model
+from bdbci.models.evaluation import evaluate
+from bdbci.models.model import Model
+from bdbci.models.training import train
 from bdbci.recordings import Classes, Label, Recording, open_recording
-from bdbci.training import train
 from benchmarks.bench_decoding import EEG
 from benchmarks.figure import Figure, public_data
 from benchmarks.riemann_peer import riemann_rho

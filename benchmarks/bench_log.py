@@ -12,16 +12,16 @@ import numpy as np
 
 from bdbci.bench.bench import Bench
 from bdbci.bench.loose_cable import LooseCable
-from bdbci.bench.subject import CHANNELS, simulated_recording
 from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.device import Client
 from bdbci.device.session import Jobs, Session
-from bdbci.feed import to_counts
-from bdbci.frontend import Frontend
+from bdbci.models.training import train
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import CueChanged
 from bdbci.runs.reader import read_log
-from bdbci.training import train
+from bdbci.signals.feed import to_counts
+from bdbci.signals.frontend import Frontend
 from benchmarks.figure import Figure
 
 _RUN_S, _SETTLED_S, _REPEAT_S = 4 * 3600, 900, 100

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from statistics import mean
 
-from bdbci.bench.subject import REACTION_S, simulated_recording
 from bdbci.bench.trial import CONDITIONS, configured_rig
-from bdbci.device.run_record import RunRecord
-from bdbci.scoring import Score
-from bdbci.training import train
+from bdbci.decoders.walk.subject import REACTION_S, simulated_recording
+from bdbci.models.training import train
+from bdbci.runs.record import RunRecord
+from bdbci.scores.correlation import Score
 from benchmarks.figure import Figure
 
 _TRAINING_S, _RUN_S = 300, 150  # as in the paper

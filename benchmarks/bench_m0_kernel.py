@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy import signal
 
 import bdbci_kernels
-from bdbci.bench.subject import CHANNELS, simulated_recording
 from bdbci.decoders.bandpower import BandPower, FloatBandPower
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
+from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.kernel import to_params
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 from bdbci_boards import bundle, toolchain
 from bdbci_core.kernel_ids import BANDPOWER
 from benchmarks.cycle_model import Core

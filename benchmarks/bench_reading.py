@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import edfio
 
-from bdbci.bench.subject import simulated_recording
+from bdbci.decoders.walk.subject import simulated_recording
 from benchmarks.figure import Figure
 
 _LOOP_S = 120

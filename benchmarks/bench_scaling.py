@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import bdbci_kernels
-from bdbci.bench.subject import CHANNELS, simulated_recording
 from bdbci.decoders.bandpower import BandPower
 from bdbci.decoders.walk.paper import BANDS_HZ
-from bdbci.feed import to_counts
-from bdbci.frontend import DEVICE_RATE_HZ, Frontend
+from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.kernel import to_params
+from bdbci.signals.feed import to_counts
+from bdbci.signals.frontend import DEVICE_RATE_HZ, Frontend
 from bdbci_core.kernel_ids import BANDPOWER
 from benchmarks.bench_device import device_load
 from benchmarks.counted_m0 import CYCLES_PER_US

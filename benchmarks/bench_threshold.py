@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bdbci.evaluation import Evaluation, evaluate
+from bdbci.models.evaluation import Evaluation, evaluate
+from bdbci.models.training import train
 from bdbci.recordings import Classes, open_recording
-from bdbci.training import train
 from benchmarks.bench_decoding import ECOG
 from benchmarks.figure import Figure, public_data
 from benchmarks.riemann_peer import riemann_rho

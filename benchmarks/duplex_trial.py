@@ -13,11 +13,11 @@ from bdbci.bench.artifact import Artifact, Floats
 from bdbci.bench.stimulated import drives, stimulated_counts, swings, trains_of
 from bdbci.duplex import CALIBRATION_S, DuplexRefusedError, Train, calibration_plan, clean
 from bdbci.duplex.calibration import choose, fit_methods
-from bdbci.feed import Feed, to_counts
-from bdbci.model import Model
+from bdbci.models.model import Model
 from bdbci.recordings import IDLE, Recording
-from bdbci.scoring import score_trace
-from bdbci.trace import Trace
+from bdbci.scores.correlation import score_trace
+from bdbci.scores.trace import Trace
+from bdbci.signals.feed import Feed, to_counts
 from bdbci_core.kernel_ids import CLEAN_UNTRUSTED, SPOILT
 
 CHOSEN, UNCLEANED, BLANKING = "chosen", "no cleaning", "blanking"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bdbci.bench.subject import CHANNELS
 from bdbci.decoders.bandpower import BandPower, mains_notches
 from bdbci.decoders.walk.control import Control
 from bdbci.decoders.walk.cpca import Subspaces
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.decoders.walk.search import default_bands
-from bdbci.frontend import Frontend
+from bdbci.decoders.walk.subject import CHANNELS
+from bdbci.signals.frontend import Frontend
 from bdbci_core.kernel_ids import WALK
 
 # Wired out of order, so that gathering the inputs is counted.

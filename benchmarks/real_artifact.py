@@ -13,7 +13,7 @@ from bdbci.bench.artifact import Floats
 from bdbci.duplex import Train, clean
 from bdbci.duplex.design import LegDesign, quantise
 from bdbci.duplex.templates import Regression
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 
 _FRONTEND = Frontend(("ECoG", "depth"), (0, 1), rate_hz=1000.0, block_frames=50)
 _SEARCH_HZ = (120.0, 140.0)

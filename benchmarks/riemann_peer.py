@@ -13,8 +13,8 @@ from sklearn.linear_model import LogisticRegression
 from bdbci.decoders.interface import Band
 from bdbci.decoders.walk.control import Control, state_machine
 from bdbci.recordings import Classes, Recording
-from bdbci.scoring import score_trace
-from bdbci.trace import Trace
+from bdbci.scores.correlation import score_trace
+from bdbci.scores.trace import Trace
 
 Floats = NDArray[np.float64]
 Stretch = tuple[Recording, float, float | None]

@@ -4,8 +4,8 @@ import mne
 import numpy as np
 import pytest
 
-from bdbci.bench.subject import simulated_recording
 from bdbci.cli import main
+from bdbci.decoders.walk.subject import simulated_recording
 
 CHANNELS = "R9,L2,L7,R1,L12,R14"
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from bdbci.bench.subject import simulated_recording
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import connect
 from bdbci.device.events import Swung, Train
 from bdbci.device.session import Jobs, Session
-from bdbci.training import train
+from bdbci.models.training import train
 
 pytestmark = [pytest.mark.emulated, pytest.mark.stimulates]
 

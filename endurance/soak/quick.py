@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from bdbci.bench.exo_machine import TONE_HZ
 from bdbci.bench.exo_rig import ExoRig
-from bdbci.frontend import AMPLIFIER_NV_PER_COUNT, DEVICE_RATE_HZ
+from bdbci.models.training import train
 from bdbci.recordings import Label, Recording
-from bdbci.training import train
+from bdbci.signals.frontend import AMPLIFIER_NV_PER_COUNT, DEVICE_RATE_HZ
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 QUICK_POLL_US = 19_200  # an eighth of the exoskeleton node's usual rate

@@ -10,20 +10,20 @@ from bdbci.errors import BdbciError
 
 if TYPE_CHECKING:
     from bdbci.analyses import analyse
-    from bdbci.evaluation import evaluate
-    from bdbci.model import load_model
+    from bdbci.models.evaluation import evaluate
+    from bdbci.models.model import load_model
+    from bdbci.models.training import train
     from bdbci.recordings import open_recording
-    from bdbci.training import train
 
 __all__ = ["BdbciError", "analyse", "evaluate", "load_model", "open_recording", "train"]
 
 # Loaded on first use, so that the command line starts without NumPy.
 _HOMES = {
     "analyse": "analyses",
-    "evaluate": "evaluation",
-    "load_model": "model",
+    "evaluate": "models.evaluation",
+    "load_model": "models.model",
     "open_recording": "recordings",
-    "train": "training",
+    "train": "models.training",
 }
 
 

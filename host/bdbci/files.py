@@ -7,9 +7,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bdbci.errors import BdbciError
-from bdbci.runs.schema import is_log
 
 PathLike = str | os.PathLike[str]
+
+LOG_APPLICATION_ID = int.from_bytes(b"BDRL")  # in a run's log's SQLite header
+
+
+def is_log(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(72)
+    is_ours = int.from_bytes(start[68:]) == LOG_APPLICATION_ID
+    return start.startswith(b"SQLite format 3") and is_ours
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:

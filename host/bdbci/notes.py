@@ -2,10 +2,12 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from bdbci.decoders.declaration import Effector
 from bdbci_core.image import Image
+
+Effector = Literal["exoskeleton", "glove", "orthosis", "wrist"]
+ON_OFF_EFFECTORS: tuple[Effector, ...] = ("exoskeleton", "glove", "orthosis")
 
 
 class Scale(NamedTuple):

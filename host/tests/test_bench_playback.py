@@ -3,16 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import whole_bench
 from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client, RefusedError
 from bdbci.device.events import Signal
 from bdbci.device.session import Jobs, Session
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 
 IMAGE = untrained_image(inputs=bytes([5, 0]), notes=b'{"channels": ["R9", "L3"]}')
 

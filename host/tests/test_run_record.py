@@ -1,7 +1,7 @@
 import pytest
 
 from bdbci.device.events import Decided, Stepped, Swung
-from bdbci.device.run_record import RunRecord, Span
+from bdbci.runs.record import RunRecord, Span
 
 
 def test_a_run_is_measured_from_its_own_start():

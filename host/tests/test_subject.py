@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bdbci
-from bdbci.bench.subject import simulated_recording
+from bdbci.decoders.walk.subject import simulated_recording
 
 
 def test_any_stretch_reads_the_same_as_the_whole():

@@ -7,11 +7,11 @@ import pytest
 
 from bdbci.bench.stim_observer import Observer
 from bdbci.bench.stim_waveform import Phase
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import Rig, bench_stimulation, configured_rig
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client
 from bdbci.device.session import Session
-from bdbci.training import train
+from bdbci.models.training import train
 
 
 @dataclass

@@ -9,10 +9,10 @@ from bdbci.bench.amplifier import white_noise
 from bdbci.bench.bad_cable import BadCable
 from bdbci.bench.bench import Bench
 from bdbci.bench.storage import PowerCutError
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import bench_stimulation
 from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client, RefusedError, impedance
 from bdbci.device.events import Decided, Lost, Signal, Train
 from bdbci.device.session import Jobs, Session

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.trial import CONDITIONS
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import RefusedError
 from bdbci.device.calibration import calibrate_duplex
 from bdbci.device.events import Decided, FellBack, Impedance, Stepped, Swung, Train

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bdbci.bench import hand_demo, walk_demo
+from bdbci.bench import graded_demo, hand_demo, walk_demo
 from bdbci.bench.subjects import train_example
 from bdbci.decoders import declaration_of, find_decoder
 from bdbci.decoders.interface import HostDecoder
@@ -21,7 +21,7 @@ def demo(
     report, picture = _prepare(output)
     decoder = find_decoder(name)
     if isinstance(decoder, HostDecoder):
-        result, text = decoder.demo(report, picture, target, say)
+        result, text = graded_demo.demo(report, picture, target, say)
     else:
         say(f"training on {decoder.example().training_s:.0f} s of a simulated subject")
         show = _BY_EFFECTOR[declaration_of(name).effector]

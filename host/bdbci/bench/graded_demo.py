@@ -8,25 +8,25 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bdbci.bench.graded_subject import CHANNELS, simulated_array
 from bdbci.bench.virtual_device import VirtualDevice
-from bdbci.bench.wrist import Wrist
 from bdbci.decoders.graded import task
 from bdbci.decoders.graded.calibration import Point, held_angle, recalibrate
 from bdbci.decoders.graded.control import GradedControl, simulated_source
 from bdbci.decoders.graded.decoder import graded_part
 from bdbci.decoders.graded.outcome import Outcome
+from bdbci.decoders.graded.subject import CHANNELS, simulated_array
+from bdbci.decoders.graded.wrist import Wrist
 from bdbci.device import Client
 from bdbci.device.session import Session
 from bdbci.errors import BdbciError
 from bdbci.files import replacing
-from bdbci.model import Model
+from bdbci.models.model import Model
+from bdbci.models.training import train
 from bdbci.pages import Page, format_value
 from bdbci.pages.style import render_png, styled_figure
 from bdbci.runs.controller import Run
 from bdbci.runs.reader import read_log
 from bdbci.stimulation.plan import parse_stimulation
-from bdbci.training import train
 
 SIMULATED = (
     "The subject, electrodes and wrist are simulated. Nothing here has run on a physical board, "

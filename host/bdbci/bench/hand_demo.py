@@ -13,17 +13,17 @@ from bdbci.bench.subjects import subject_for
 from bdbci.bench.trial import configured_rig
 from bdbci.decoders import declaration_of, find_decoder
 from bdbci.decoders.measures import headings, more_scores, score_lines
-from bdbci.device.run_picture import draw_run
-from bdbci.device.run_record import RunRecord
 from bdbci.device.session import Jobs
 from bdbci.files import replacing
-from bdbci.model import Model
+from bdbci.models.model import Model
 from bdbci.pages import BLUE, Page, format_value
 from bdbci.pages.style import render_png, styled_figure
 from bdbci.reports.comparison import MEASURES
 from bdbci.reports.decoder import describe_model
 from bdbci.reports.run_page import DEFINITIONS
-from bdbci.runs.summary import control
+from bdbci.reports.run_picture import draw_run
+from bdbci.reports.summary import control
+from bdbci.runs.record import RunRecord
 
 _CUES = 6
 _CLOSED, _OPEN = 0.9, 0.1

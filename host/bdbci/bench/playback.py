@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
 from bdbci.recordings import Recording
 from bdbci.recordings.recording import plain_name
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.loadout import Loadout
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from bdbci.bench.artifact import Artifact, Drive, Floats, Pulse
 from bdbci.duplex import Train
-from bdbci.feed import to_counts
-from bdbci.frontend import Frontend
+from bdbci.signals.feed import to_counts
+from bdbci.signals.frontend import Frontend
 from bdbci_core.stim_limits import period_us
 
 _CURRENT_UA, _PHASE_US = 3800.0, 250.0

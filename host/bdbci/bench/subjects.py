@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from bdbci.decoders import DECODERS, WRAPPERS, find_decoder, find_wrapper
 from bdbci.decoders.interface import DeviceDecoder, Request
-from bdbci.frontend import DEVICE_RATE_HZ, Frontend
-from bdbci.model import Model
+from bdbci.models.model import Model
+from bdbci.models.training import train
 from bdbci.notes import Notes
 from bdbci.recordings import Recording
 from bdbci.recordings.recording import plain_name
 from bdbci.recordings.resampling import stretched
-from bdbci.training import train
+from bdbci.signals.frontend import DEVICE_RATE_HZ, Frontend
 
 
 def subject_for(

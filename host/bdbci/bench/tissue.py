@@ -10,8 +10,8 @@ from bdbci.bench.artifact import Artifact, Drive, Pulse
 from bdbci.bench.electrode import Electrode
 from bdbci.bench.stim_hardware import SimulatedStimHardware
 from bdbci.bench.stim_waveform import Phase, Short
-from bdbci.feed import to_counts
-from bdbci.frontend import AMPLIFIER_NV_PER_COUNT
+from bdbci.signals.feed import to_counts
+from bdbci.signals.frontend import AMPLIFIER_NV_PER_COUNT
 from bdbci_core.image import AMPLIFIER_INPUTS
 from bdbci_core.loadout import Loadout
 from bdbci_core.stim_settings import parse_settings

@@ -9,19 +9,19 @@ from typing import NamedTuple
 from bdbci.bench.bench import Bench
 from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.playback import Playback
-from bdbci.bench.subject import CUE_S, simulated_recording
 from bdbci.bench.subjects import subject_for
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.virtual_device import Target, VirtualDevice
+from bdbci.decoders.walk.subject import CUE_S, simulated_recording
 from bdbci.device import Client
 from bdbci.device.calibration import calibrate_duplex
 from bdbci.device.events import Faulted
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.device.session import Jobs, Session
 from bdbci.duplex import Cleaner
 from bdbci.errors import BdbciError
 from bdbci.notes import Notes
 from bdbci.recordings import Recording
+from bdbci.runs.record import RunRecord, Span
 from bdbci.stimulation import StimulationPlan
 from bdbci_core.stim_codes import LEFT, RIGHT
 from bdbci_core.stim_settings import LegSettings, Settings

@@ -8,15 +8,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import CONDITIONS, configured_rig
-from bdbci.device.run_picture import draw_run
-from bdbci.device.run_record import RunRecord
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.files import replacing
-from bdbci.model import Model
+from bdbci.models.model import Model
 from bdbci.pages import Page, format_value
 from bdbci.pages.style import render_png, styled_figure
+from bdbci.reports.run_picture import draw_run
+from bdbci.runs.record import RunRecord
 
 SIMULATED = (
     "The subject, electrodes and exoskeleton are simulated. Nothing here has run on a physical "

@@ -5,11 +5,12 @@ import math
 from functools import partial
 from typing import Any
 
+from bdbci import values
 from bdbci.analyses import analyse
 from bdbci.analyses.kinds import KINDS
 from bdbci.analyses.signals import REFERENCES
 from bdbci.analyses.sources import open_source
-from bdbci.cli import reading, values
+from bdbci.cli import reading
 from bdbci.cli.outcome import Outcome
 from bdbci.files import check_writable
 

@@ -9,7 +9,7 @@ from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
 from bdbci.device.calibration import calibrate_duplex
 from bdbci.duplex import CALIBRATION_S
-from bdbci.model import load_model
+from bdbci.models.model import load_model
 from bdbci.protocols import procedures
 from bdbci.protocols.terminal import at_terminal
 from bdbci.protocols.thresholds import calibration_text

@@ -3,7 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from bdbci.cli import reading, values
+from bdbci import values
+from bdbci.cli import reading
 from bdbci.cli.outcome import Outcome
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import webbrowser
 from datetime import date
 from pathlib import Path
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.cli.outcome import Outcome
 from bdbci.console.server import serve
 

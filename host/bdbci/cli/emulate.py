@@ -5,6 +5,7 @@ import json
 import sys
 from pathlib import Path
 
+from bdbci import values
 from bdbci.bench.bench import Bench
 from bdbci.bench.emulator import Cable, emulate
 from bdbci.bench.radio.rig import RadioDevice
@@ -12,7 +13,6 @@ from bdbci.bench.radio.room import RadioBench
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
-from bdbci.cli import values
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.reading import add_reading_arguments, open_from_arguments
 from bdbci.decoders import DECODERS

@@ -1,12 +1,13 @@
 import argparse
 
-from bdbci.cli import reading, values
+from bdbci import values
+from bdbci.cli import reading
 from bdbci.cli.outcome import Outcome
 from bdbci.decoders import declaration_of
 from bdbci.decoders.measures import headings, score_lines
-from bdbci.evaluation import DEFAULT_MAX_LAG_S, ENGINES, evaluate
 from bdbci.files import check_writable
-from bdbci.model import load_model
+from bdbci.models.evaluation import DEFAULT_MAX_LAG_S, ENGINES, evaluate
+from bdbci.models.model import load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import argparse
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
 from bdbci.device import connect
-from bdbci.model import load_model
+from bdbci.models.model import load_model
 from bdbci.stimulation import read_stimulation
 from bdbci_core.image import Image
 

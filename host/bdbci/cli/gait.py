@@ -2,7 +2,7 @@
 
 import argparse
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.cli.outcome import Outcome
 from bdbci.gait import DPS_PER_UNIT, find_swings, read_gyro
 

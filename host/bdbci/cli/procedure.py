@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.cli.outcome import Outcome
 from bdbci.errors import BdbciError
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording, open_recording
 

@@ -7,11 +7,11 @@ from bdbci.cli.port import add_port_argument
 from bdbci.cli.reading import add_reading_arguments, add_span_arguments, open_from_arguments
 from bdbci.decoders import declaration_of
 from bdbci.device import connect
-from bdbci.device.replay import replay
 from bdbci.errors import BdbciError
 from bdbci.files import check_writable
 from bdbci.lsl.inlet import open_stream
-from bdbci.model import load_model
+from bdbci.models.model import load_model
+from bdbci.models.replay import replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

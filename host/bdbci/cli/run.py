@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.cli.options import add_options, given_options
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
@@ -21,9 +21,9 @@ from bdbci.device.impedance import default_log
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.lsl.outlets import Outlets
-from bdbci.model import Model, check_model_file, load_model
+from bdbci.models.model import Model, check_model_file, load_model
 from bdbci.notes import Notes
-from bdbci.runs import summary
+from bdbci.reports import summary
 from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
 from bdbci.runs.header import describe_run

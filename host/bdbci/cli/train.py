@@ -5,16 +5,17 @@ import textwrap
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from bdbci.cli import reading, values
+from bdbci import values
+from bdbci.cli import reading
 from bdbci.cli.options import add_options, given_options
 from bdbci.cli.outcome import Outcome
 from bdbci.decoders import DECODERS, PRESETS, declaration_of
-from bdbci.decoders.declaration import ON_OFF_EFFECTORS
 from bdbci.decoders.options import checked_options, options_of, takers_by_keyword
 from bdbci.files import check_writable
+from bdbci.notes import ON_OFF_EFFECTORS
 
 if TYPE_CHECKING:
-    from bdbci.model import Model
+    from bdbci.models.model import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +60,7 @@ def _add_decoder_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    from bdbci.training import train
+    from bdbci.models.training import train
 
     given = given_options(args, takers_by_keyword())
     options, own = checked_options(args.decoder, given), options_of(args.decoder)

@@ -19,7 +19,7 @@ from bdbci.decoders import DECODERS
 from bdbci.device import impedance
 from bdbci.device.ports import SerialPort, find_port
 from bdbci.errors import BdbciError
-from bdbci.model import Model, load_model
+from bdbci.models.model import Model, load_model
 from bdbci.notes import Notes
 from bdbci.protocols import procedures
 from bdbci.protocols.grasp_task import GraspTask

@@ -12,7 +12,7 @@ from bdbci.console.day import LOG, MODEL, Day
 from bdbci.console.fields import Fields
 from bdbci.decoders import DECODERS, declaration_of
 from bdbci.errors import BdbciError
-from bdbci.model import Model, load_model
+from bdbci.models.model import Model, load_model
 from bdbci.protocols import procedures
 from bdbci.protocols.settings_file import is_surface
 from bdbci.runs.reader import read_log

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bdbci.bench.subject import CHANNELS
 from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.decoders.walk.subject import CHANNELS
 from bdbci.device.events import Event, Train
 from bdbci.protocols.operator import Prompt
 

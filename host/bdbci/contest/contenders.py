@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bdbci.dataset import Dataset
 from bdbci.decoders import DECODERS, PRESETS, declaration_of, find_decoder
 from bdbci.decoders.grasp.control import Rows
 from bdbci.decoders.grasp.controls import CONTROLS, Decode
@@ -16,6 +15,7 @@ from bdbci.decoders.interface import DeviceDecoder, Request
 from bdbci.errors import BdbciError
 from bdbci.kernel import Kernel
 from bdbci.recordings import UNLABELLED, Recording
+from bdbci.signals.dataset import Dataset
 from bdbci_core import kernel_ids
 
 

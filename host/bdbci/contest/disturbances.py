@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from bdbci.dataset import Dataset
-from bdbci.feed import to_counts
+from bdbci.signals.dataset import Dataset
+from bdbci.signals.feed import to_counts
 
 _GAIN, _GAIN_SD = 2.0, 0.15  # at the end: common to all channels, and the log of each one's own
 _CHEW_HZ, _CHEWING_S, _CHEWING_EVERY_S = 1.3, 4.0, 11.0

@@ -9,18 +9,18 @@ from threadpoolctl import threadpool_limits
 
 from bdbci.contest.contenders import Contender, check_names, enter
 from bdbci.contest.disturbances import CONDITIONS
-from bdbci.dataset import Dataset, load_dataset
 from bdbci.decoders.folds import contiguous_folds
 from bdbci.decoders.grasp.control import Rows
 from bdbci.decoders.interface import Request
 from bdbci.errors import BdbciError
-from bdbci.event_scores import chance_f1, labelled_events, match
-from bdbci.frontend import Frontend
 from bdbci.progress import progress_bar
 from bdbci.recordings import UNLABELLED, Classes, Recording
-from bdbci.scoring import best_score
-from bdbci.screening import screen_channels
-from bdbci.wiring import choose_channels
+from bdbci.scores.correlation import best_score
+from bdbci.scores.events import chance_f1, labelled_events, match
+from bdbci.signals.dataset import Dataset, load_dataset
+from bdbci.signals.frontend import Frontend
+from bdbci.signals.screening import screen_channels
+from bdbci.signals.wiring import choose_channels
 
 _GAP_S = 3.5  # between training and test: the longest window and label delay. Also the warm-up.
 _MOST_FOLDS = 20

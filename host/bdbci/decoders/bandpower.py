@@ -11,8 +11,8 @@ from scipy import signal
 
 from bdbci.decoders.interface import Band
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel, to_params
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 
 Floats = NDArray[np.float64]

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bdbci.errors import BdbciError
-
-Effector = Literal["exoskeleton", "glove", "orthosis", "wrist"]
-ON_OFF_EFFECTORS: tuple[Effector, ...] = ("exoskeleton", "glove", "orthosis")
+from bdbci.notes import Effector
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Option:
     flag: str
     keyword: str  # in `bdbci.train` and in `Request.options`
     help: str
-    parse: Callable[[str], Any] | None = None  # as in cli/values.py; None makes a switch
+    parse: Callable[[str], Any] | None = None  # as in values.py; None makes a switch
     metavar: str | None = None
     is_recording: bool = False  # The decoder is given it opened.
 

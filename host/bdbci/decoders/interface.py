@@ -3,24 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.dataset import Dataset
-from bdbci.frontend import Frontend
 from bdbci.notes import Scale
 from bdbci.recordings import Recording
-from bdbci.scoring import Score
-from bdbci.trace import Trace
+from bdbci.scores.correlation import Score
+from bdbci.scores.trace import Trace
+from bdbci.signals.dataset import Dataset
+from bdbci.signals.frontend import Frontend
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 if TYPE_CHECKING:
     from bdbci.device.events import Event
     from bdbci.device.session import Jobs, Session
-    from bdbci.model import Model
+    from bdbci.models.model import Model
     from bdbci.pages import Page
     from bdbci.runs.controller import Run
     from bdbci.runs.reader import Log
@@ -204,12 +203,6 @@ class HostDecoder(Decoder):
     @abstractmethod
     def describe_run(self, page: "Page", log: "Log") -> None:
         """Add its scores and timelines to a run's page."""
-
-    @abstractmethod
-    def demo(
-        self, report: Path, picture: Path, target: str, say: Callable[[str], None]
-    ) -> tuple[dict[str, Any], str]:
-        """The whole job on the virtual bench. Writes both files; gives the JSON and the text."""
 
 
 class Wrapping(Protocol):

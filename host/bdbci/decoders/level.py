@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.folds import contiguous_folds
 from bdbci.decoders.interface import Arrays
 from bdbci.notes import Scale
-from bdbci.scoring import Score, best_score
+from bdbci.scores.correlation import Score, best_score
+from bdbci.signals.dataset import Dataset
 from bdbci_core import kernel_ids
 from bdbci_core.twins.level import RAIL, Clock
 

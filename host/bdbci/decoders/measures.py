@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bdbci.decoders import DECODERS, WRAPPERS, find_decoder, find_wrapper
 from bdbci.decoders.interface import Decoder, Scores, Wrapper
 from bdbci.notes import Notes
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
 
 _COMMON = {"cv_rho": "cross-validated rho", "cv_lag_s": "lag (s)", "r2": "R2"}
 

@@ -10,8 +10,8 @@ from bdbci.device.events import Event, Faulted, Signal, Train
 from bdbci.device.link import RefusedError
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.progress import progress_bar
+from bdbci.signals.frontend import Frontend
 from bdbci.stimulation.plan import LEG_NAMES
 from bdbci_core import protocol
 

@@ -15,7 +15,7 @@ from bdbci.duplex.sources import excess_sources, null_sources
 from bdbci.duplex.templates import Regression, Rows, whitening_filter
 from bdbci.duplex.trains import Train, during, frames_of
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 from bdbci_core.twins.clean import LEAD_US, LEAST_PERIOD_US, MAX_PERIOD_US, MAX_RANK
 
 TEMPLATES, BOTH, PROJECTION = "templates", "templates and projection", "null projection"

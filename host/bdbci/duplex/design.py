@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.signals.frontend import Frontend
 from bdbci_core.twins.clean import (
     MAX_FRAMES,
     MAX_SHAPE,

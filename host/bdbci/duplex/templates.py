@@ -13,7 +13,7 @@ from scipy import interpolate, linalg, signal, sparse
 from bdbci.duplex.design import Floats, LegDesign, shape_count, span_us, step_rate
 from bdbci.duplex.pwnp import covariance
 from bdbci.duplex.trains import Train, during
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 from bdbci_core.twins.clean import LEAD_US, MAX_TRACKED, SHAPES, STEPS, TAILS
 
 Rows = NDArray[np.bool_]

@@ -8,8 +8,8 @@ from bdbci.exports.bids import write_bids
 from bdbci.exports.edf import write_edf
 from bdbci.exports.tables import write_csv
 from bdbci.files import PathLike, check_writable, replacing
+from bdbci.runs.cautions import cautions
 from bdbci.runs.reader import read_log
-from bdbci.runs.summary import cautions
 
 FORMATS = {"bids": "-bids", "edf": ".edf", "csv": ".csv"}
 

@@ -11,8 +11,8 @@ from typing import Any
 from bdbci.errors import BdbciError
 from bdbci.exports.annotations import KINDS, annotations, one_line
 from bdbci.exports.edf import write_edf
+from bdbci.runs.cautions import cautions
 from bdbci.runs.reader import Log
-from bdbci.runs.summary import cautions
 from bdbci.text.writing import csv_cell
 
 _DESCRIPTION = "dataset_description.json"

@@ -5,17 +5,17 @@ from functools import partial
 from pathlib import Path
 
 from bdbci.device.events import Train
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.files import check_writable
-from bdbci.model import Model
+from bdbci.models.model import Model
 from bdbci.protocols import thresholds
 from bdbci.protocols.operator import Operator, require_finished
 from bdbci.protocols.signal_quality import WINDOW_S, ChannelQuality, SignalWindow, assess
 from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
 from bdbci.runs.header import describe_run
+from bdbci.runs.record import RunRecord, Span
 from bdbci_core import protocol
 
 RECORDING_S = 300.0

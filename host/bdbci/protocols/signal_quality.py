@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bdbci.device.events import Event, Levels, Signal
 from bdbci.device.session import Acquisition
-from bdbci.feed import unusable_blocks
+from bdbci.signals.feed import unusable_blocks
 
 WINDOW_S = 4.0
 ADVICE = {

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.decoders.grasp.control import Switch
-from bdbci.device.run_record import RunRecord
 from bdbci.errors import BdbciError
-from bdbci.model import Model
+from bdbci.models.model import Model
 from bdbci.notes import PROBABILITY, Scale
+from bdbci.runs.record import RunRecord
 
 Floats = NDArray[np.float64]
 

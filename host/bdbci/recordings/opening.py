@@ -41,6 +41,7 @@ _FORMATS: dict[str, tuple[str, tuple[bytes, ...]]] = {
     "run_log": ("bdlog", (b"SQLite format 3",)),
     "table": ("csv|tsv|txt|tab", (b"%OpenBCI",)),
 }
+_ELSEWHERE = {"run_log": "bdbci.runs.as_recording"}  # readers that live beside their writers
 # EDF starts with a plain 0, as a table may, so its date and time are needed to tell it.
 _EDF_START = re.compile(rb"0 {7}[^\n]{160}(\d\d\.\d\d\.\d\d){2}")
 _ENDINGS = (
@@ -107,7 +108,8 @@ def _naming(name: str) -> Iterator[None]:
 
 def _read_file(path: Path, options: Options) -> Source:
     limits.check_bytes(path.stat().st_size)
-    reader = importlib.import_module(f"bdbci.recordings.formats.{_find_format(path)}")
+    name = _find_format(path)
+    reader = importlib.import_module(_ELSEWHERE.get(name, f"bdbci.recordings.formats.{name}"))
     source: Source = reader.read(path, options)
     if bids.is_bids(path):
         bids.add_sidecars(path, source, options)

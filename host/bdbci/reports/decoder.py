@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 from bdbci.decoders import find_decoder
 from bdbci.decoders.interface import HostDecoder
 from bdbci.decoders.measures import headings, setting_text
-from bdbci.device.run_picture import draw_run
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.errors import BdbciError
-from bdbci.evaluation import Evaluation
 from bdbci.files import PathLike, check_writable
-from bdbci.model import Model
+from bdbci.models.evaluation import Evaluation
+from bdbci.models.model import Model
 from bdbci.pages import ORANGE, Page
 from bdbci.recordings import IDLE, MOVE, Recording
 from bdbci.reports.comparison import MEASURES
 from bdbci.reports.run_page import DEFINITIONS, WINDOW_S
-from bdbci.runs.summary import control
+from bdbci.reports.run_picture import draw_run
+from bdbci.reports.summary import control
+from bdbci.runs.record import RunRecord, Span
 
 _MOST_TIMELINES = 4
 _TARGET_WINDOW_S = 120.0

@@ -8,13 +8,13 @@ import numpy as np
 
 from bdbci.decoders.measures import headings
 from bdbci.device import events
-from bdbci.device.run_picture import draw_run
-from bdbci.device.run_record import RunRecord
 from bdbci.pages import BLUE, GREY, RED, Page
 from bdbci.reports.comparison import MEASURES
+from bdbci.reports.run_picture import draw_run
+from bdbci.reports.summary import host_decoder
 from bdbci.runs import entries
 from bdbci.runs.reader import Log
-from bdbci.runs.summary import host_decoder
+from bdbci.runs.record import RunRecord
 
 WINDOW_S = 300.0  # the most that one timeline can show
 _MOST_WINDOWS = 3

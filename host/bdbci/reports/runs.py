@@ -12,8 +12,8 @@ from bdbci.files import PathLike, check_writable
 from bdbci.pages import Page
 from bdbci.reports import comparison
 from bdbci.reports.run_page import describe, draw_timeline
+from bdbci.reports.summary import headline, host_decoder, summarise, warnings
 from bdbci.runs.reader import Log, read_log
-from bdbci.runs.summary import headline, host_decoder, summarise, warnings
 
 _MOST_TIMELINES = 12
 

@@ -9,7 +9,6 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, Self
 
 from bdbci.device.events import Decided, Event, Faulted, Lost, StateChanged
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
@@ -17,9 +16,10 @@ from bdbci.runs.cues import Cues
 from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Sampled, Totalled
 from bdbci.runs.header import describe_run
 from bdbci.runs.jobs import check_outputs, has_outputs
+from bdbci.runs.record import RunRecord, Span
 from bdbci.runs.tether import RUNNING, Tether
 from bdbci.runs.writer import LogWriter
-from bdbci.scoring import Score
+from bdbci.scores.correlation import Score
 
 RECENT_S = 300.0  # over which the running rho is taken
 _COMMIT_EVERY_S = 0.25

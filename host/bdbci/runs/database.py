@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bdbci.errors import BdbciError
+from bdbci.files import is_log
 from bdbci.runs import schema
 
 _ROWS_AT_ONCE = 2000  # A run that is still writing waits while they are read.
@@ -16,7 +17,7 @@ class Database:
     """`torn` is set once a table is found to break off, as in a copy taken during a write."""
 
     def __init__(self, path: Path) -> None:
-        if not schema.is_log(path):
+        if not is_log(path):
             what = "is not a run's log" if path.exists() else "does not exist"
             raise BdbciError(f"{path} {what}. Give a file made by `bdbci run` or the console.")
         self.torn = False

@@ -9,10 +9,10 @@ from typing import Any
 from bdbci.device.impedance import SIMULATED_BOARDS
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
-from bdbci.frontend import AMPLIFIER_NV_PER_COUNT, Frontend
 from bdbci.notes import PROBABILITY, Notes
 from bdbci.recordings.recording import plain_name
 from bdbci.runs.cues import Cues
+from bdbci.signals.frontend import AMPLIFIER_NV_PER_COUNT, Frontend
 from bdbci_core import protocol
 from bdbci_core.image import AMPLIFIER_INPUTS, Image
 

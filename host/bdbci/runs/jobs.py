@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from bdbci.decoders.declaration import Effector
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
-from bdbci.notes import Notes
+from bdbci.notes import Effector, Notes
 
 NARROW = (
     "the radio cannot carry raw 32-channel data, so only decisions, events and each input's level "

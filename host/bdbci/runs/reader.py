@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.device.events import Event, Faulted, HandMoved, Lost, StateChanged, Stepped, Swung
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
 from bdbci.recordings import Label
 from bdbci.runs.database import Database
 from bdbci.runs.entries import KINDS, CueChanged, LinkChanged, Synced
 from bdbci.runs.header import Header
-from bdbci.trace import Trace
+from bdbci.runs.record import RunRecord, Span
+from bdbci.scores.trace import Trace
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 _Kind = TypeVar("_Kind", bound=Event)

@@ -1,8 +1,5 @@
 """The log's tables. docs/runs.md describes each column."""
 
-from pathlib import Path
-
-APPLICATION_ID = int.from_bytes(b"BDRL")
 FORMAT_VERSION = 1
 
 TABLES = """
@@ -19,11 +16,3 @@ CREATE TABLE clocks (
 );
 CREATE TABLE signal (block INTEGER PRIMARY KEY, time_s REAL NOT NULL, counts BLOB NOT NULL);
 """
-
-
-def is_log(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(72)
-    return start.startswith(b"SQLite format 3") and int.from_bytes(start[68:]) == APPLICATION_ID

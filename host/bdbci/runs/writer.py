@@ -14,7 +14,7 @@ import numpy as np
 
 from bdbci.device.events import Decided, Event, Signal
 from bdbci.errors import BdbciError
-from bdbci.files import PathLike, check_writable
+from bdbci.files import LOG_APPLICATION_ID, PathLike, check_writable
 from bdbci.runs import schema
 from bdbci.runs.entries import KINDS, CueChanged, Synced
 from bdbci.runs.header import Header
@@ -46,7 +46,7 @@ class LogWriter:
             self._db.executescript(
                 f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA synchronous = {SYNCHRONOUS}; BEGIN;"
                 f"PRAGMA user_version = {schema.FORMAT_VERSION};"
-                f"PRAGMA application_id = {schema.APPLICATION_ID}; {schema.TABLES}"
+                f"PRAGMA application_id = {LOG_APPLICATION_ID}; {schema.TABLES}"
             )
             self._rows["files"] += [("loadout", loadout), ("reserve", bytes(_RESERVE_BYTES))]
             self.describe(header)

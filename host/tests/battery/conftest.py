@@ -13,8 +13,8 @@ from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS, WRAPPERS, find_decoder
 from bdbci.decoders.interface import HostDecoder
-from bdbci.evaluation import evaluate
-from bdbci.feed import Feed
+from bdbci.models.evaluation import evaluate
+from bdbci.signals.feed import Feed
 
 _ROWS = [(name, None) for name in DECODERS] + [("threshold", name) for name in WRAPPERS]
 _TRAINING_S, _TEST_S = 120.0, 40.0

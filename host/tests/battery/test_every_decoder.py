@@ -13,7 +13,7 @@ from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS, declaration_of
 from bdbci.device import Client
 from bdbci.errors import BdbciError
-from bdbci.evaluation import ENGINES
+from bdbci.models.evaluation import ENGINES
 from bdbci.notes import Notes
 from bdbci.reports.decoder import training_page
 from bdbci.runs.reader import read_log

@@ -89,9 +89,9 @@ def test_a_model_that_cannot_keep_up_is_refused(monkeypatch):
     subject = find_decoder("walk").subject(60, 0, False, (5, 5))
     options = {"preset": "paper", "channels": subject.channels[:4]}
     load = bdbci.train(subject, **options).training["device"]["load"]
-    monkeypatch.setattr("bdbci.device_cost.PICO_HZ", 125e6 * load / 0.7)
+    monkeypatch.setattr("bdbci.models.device_cost.PICO_HZ", 125e6 * load / 0.7)
     assert "leaves little" in bdbci.train(subject, **options).training["warnings"][-1]
-    monkeypatch.setattr("bdbci.device_cost.PICO_HZ", 125e6 * load)
+    monkeypatch.setattr("bdbci.models.device_cost.PICO_HZ", 125e6 * load)
     with pytest.raises(BdbciError, match="cannot keep up"):
         bdbci.train(subject, **options)
 

@@ -13,13 +13,13 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from selenium import webdriver
 
-from bdbci.bench.subject import simulated_recording
 from bdbci.console.actions import ACTIONS
 from bdbci.console.day import Day
 from bdbci.console.fields import Fields
 from bdbci.console.folder import Folder
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.errors import BdbciError
-from bdbci.training import train
+from bdbci.models.training import train
 
 PATIENCE_S = 240
 

@@ -9,7 +9,7 @@ from bdbci.bench.radio.rig import RadioDevice
 from bdbci.console.attendant import Attendant
 from bdbci.decoders import DECODERS
 from bdbci.device.events import Decided, Pulse
-from bdbci.model import load_model
+from bdbci.models.model import load_model
 from bdbci.protocols.grasp_task import GraspTask
 from bdbci.runs.entries import Recorded
 from bdbci.runs.reader import read_log

@@ -12,7 +12,7 @@ import pytest
 
 from bdbci.bench.trial import configured_rig
 from bdbci.device.events import Train
-from bdbci.model import load_model
+from bdbci.models.model import load_model
 from bdbci.protocols.blind_run import run_task
 from bdbci.protocols.blind_trials import TASKS
 from bdbci.protocols.operator import Operator

@@ -9,21 +9,21 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from bdbci.bench.subject import simulated_recording
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device.events import Signal
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.device.session import Acquisition
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
-from bdbci.evaluation import decode
-from bdbci.feed import Feed
+from bdbci.models.evaluation import decode
 from bdbci.protocols import thresholds
 from bdbci.protocols.blind_trials import TASKS, Trial, draw_trials, score
 from bdbci.protocols.percepts import COLUMNS, add_percept, read_percepts
 from bdbci.protocols.settings_file import SettingsFile
 from bdbci.protocols.signal_quality import SignalWindow, assess
 from bdbci.protocols.thresholds import Thresholds
-from bdbci.trace import Trace
+from bdbci.runs.record import RunRecord, Span
+from bdbci.scores.trace import Trace
+from bdbci.signals.feed import Feed
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "stim.toml"
 ACQUISITION = Acquisition(0.0, 500.0, 50, 0.195)

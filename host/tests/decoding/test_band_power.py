@@ -8,9 +8,9 @@ import bdbci
 from bdbci.bench.cases import twin_output
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
 from bdbci.decoders.walk import paper, search
-from bdbci.feed import Feed, to_counts
-from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel, to_params
+from bdbci.signals.feed import Feed, to_counts
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.bandpower import Bandpower
 

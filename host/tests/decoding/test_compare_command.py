@@ -6,9 +6,9 @@ import pytest
 from bdbci.cli import main
 from bdbci.contest import disturbances, ranking
 from bdbci.contest.contenders import Contender
-from bdbci.dataset import Dataset
-from bdbci.frontend import Frontend
 from bdbci.recordings import IDLE, MOVE
+from bdbci.signals.dataset import Dataset
+from bdbci.signals.frontend import Frontend
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import bdbci
-from bdbci import feed
+from bdbci.signals import feed
 from bdbci_core.kernel_ids import RESUME, STATE, STATUS
 
 

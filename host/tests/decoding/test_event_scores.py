@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from bdbci.event_scores import chance_f1, event_scores, labelled_events, match
 from bdbci.recordings import IDLE, MOVE, UNLABELLED
-from bdbci.trace import Trace
+from bdbci.scores.events import chance_f1, event_scores, labelled_events, match
+from bdbci.scores.trace import Trace
 
 
 def trace_of(*spans_s):

@@ -7,10 +7,11 @@ import pytest
 
 import bdbci
 from bdbci.bench.cases import CASES
-from bdbci.bench.eyes import with_eyes
 from bdbci.bench.hand import closure
-from bdbci.bench.hand_subjects import eeg_subject, field_potential_subject
 from bdbci.bench.trial import configured_rig
+from bdbci.decoders.hybrid.subject import eeg_subject
+from bdbci.decoders.threshold.subject import field_potential_subject
+from bdbci.decoders.veto.subject import with_eyes
 from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
 from bdbci.kernel import Kernel

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import bdbci
-from bdbci import feed as feed_module
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
 from bdbci.recordings import Recording
+from bdbci.signals import feed as feed_module
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 
 FRONTEND = Frontend(("a",), (0,), 500.0, 50)
 RATES_HZ = [500, 512, 1000, 2048, 24414.0625]

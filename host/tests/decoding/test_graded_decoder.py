@@ -12,10 +12,10 @@ from scipy.special import expit
 from sklearn.svm import SVR
 
 import bdbci
-from bdbci.bench.graded_subject import simulated_array
 from bdbci.decoders.graded.activity import ActivityReader
 from bdbci.decoders.graded.features import Smoother, fit_features, smooth
 from bdbci.decoders.graded.regression import fit_beta, fit_support_vectors
+from bdbci.decoders.graded.subject import simulated_array
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording
 from host.tests.recordings.recording_writers import nev

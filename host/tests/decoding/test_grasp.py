@@ -11,18 +11,18 @@ from scipy.stats import ortho_group
 
 import bdbci
 from bdbci.bench.cases import CASES
-from bdbci.bench.grasp_subject import grasping_subject
-from bdbci.dataset import load_dataset
 from bdbci.decoders.grasp import tangent, trainer
 from bdbci.decoders.grasp.control import Control, Follower, fit_transitions
 from bdbci.decoders.grasp.corpus import Corpus
 from bdbci.decoders.grasp.learning import Lesson
+from bdbci.decoders.grasp.subject import grasping_subject
 from bdbci.decoders.interface import Request
 from bdbci.errors import BdbciError
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel
 from bdbci.recordings import IDLE, MOVE, Classes, open_recording
+from bdbci.signals.dataset import load_dataset
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.grasp import logarithm
 

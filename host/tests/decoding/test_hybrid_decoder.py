@@ -7,15 +7,15 @@ import pytest
 from statsmodels.regression.linear_model import burg as library_burg
 
 import bdbci
-from bdbci.bench.hand_subjects import eeg_subject
 from bdbci.decoders import find_decoder
 from bdbci.decoders.hybrid.burg import burg
 from bdbci.decoders.hybrid.montage import laplacians
+from bdbci.decoders.hybrid.subject import eeg_subject
 from bdbci.decoders.interface import Request
 from bdbci.errors import BdbciError
-from bdbci.feed import Feed
 from bdbci.recordings import open_recording
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
+from bdbci.signals.feed import Feed
 from bdbci_core.kernel_ids import DECIDED, EVIDENCE, STATUS
 
 

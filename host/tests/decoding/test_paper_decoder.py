@@ -10,8 +10,8 @@ from bdbci.decoders.bandpower import BandPower, FloatBandPower
 from bdbci.decoders.walk import paper
 from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.cpca import class_basis, fit_subspaces
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 
 
 @pytest.mark.parametrize("name", ["small", "paper", "undersampled"])

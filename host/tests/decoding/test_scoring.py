@@ -3,8 +3,8 @@ import pytest
 
 from bdbci.decoders.folds import contiguous_folds
 from bdbci.recordings import UNLABELLED
-from bdbci.scoring import rho_by_lag, score_trace
-from bdbci.trace import Trace
+from bdbci.scores.correlation import rho_by_lag, score_trace
+from bdbci.scores.trace import Trace
 
 
 def test_rho_is_pearsons_over_the_usable_labelled_moments():

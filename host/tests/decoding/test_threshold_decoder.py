@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 import bdbci
-from bdbci.bench.hand_subjects import field_potential_subject
+from bdbci.decoders.threshold.subject import field_potential_subject
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording
 

@@ -5,12 +5,12 @@ import pytest
 from scipy import signal
 
 import bdbci
-from bdbci.dataset import load_dataset
 from bdbci.decoders.walk import search
 from bdbci.decoders.walk.corpus import Corpus
 from bdbci.decoders.walk.model import WalkModel
-from bdbci.frontend import Frontend
 from bdbci.recordings import Classes
+from bdbci.signals.dataset import load_dataset
+from bdbci.signals.frontend import Frontend
 
 
 def warnings_of(model):

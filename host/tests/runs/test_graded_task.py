@@ -11,7 +11,6 @@ import pytest
 
 import bdbci
 from bdbci.bench.graded_demo import Sitting, sitting
-from bdbci.bench.graded_subject import TARGET, simulated_array
 from bdbci.bench.stim_observer import SurfaceObserver
 from bdbci.bench.stim_waveform import Phase
 from bdbci.bench.virtual_device import VirtualDevice
@@ -19,6 +18,7 @@ from bdbci.decoders.graded import calibration, task
 from bdbci.decoders.graded.control import GradedControl, Source, control
 from bdbci.decoders.graded.outcome import Outcome
 from bdbci.decoders.graded.sender import STIMULATING, SetPointSender
+from bdbci.decoders.graded.subject import TARGET, simulated_array
 from bdbci.device import Client
 from bdbci.device.events import Pulse
 from bdbci.device.session import Jobs, Session

@@ -14,10 +14,10 @@ import pytest
 
 from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
+from bdbci.reports.summary import summarise
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import Noted
 from bdbci.runs.reader import read_log
-from bdbci.runs.summary import summarise
 from bdbci.runs.unattended import see_through
 
 KILLED_AT_S = 6.2

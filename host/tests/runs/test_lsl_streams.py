@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bdbci.bench.subject import CHANNELS, simulated_recording
 from bdbci.bench.trial import bench_stimulation
+from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.device import connect
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
-from bdbci.evaluation import evaluate
-from bdbci.feed import Feed
 from bdbci.lsl import inlet
 from bdbci.lsl.library import load_pylsl
 from bdbci.lsl.outlets import Outlets
+from bdbci.models.evaluation import evaluate
 from bdbci.runs.controller import Run
 from bdbci.runs.reader import read_log
+from bdbci.signals.feed import Feed
 
 LOOPBACK_ONLY = """
 [ports]

@@ -8,13 +8,13 @@ from bdbci.device import Client
 from bdbci.device.events import Decided, Faulted, Signal, Train
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
+from bdbci.models.training import train
 from bdbci.recordings import open_recording
+from bdbci.reports.summary import summarise, warnings
 from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
 from bdbci.runs.entries import Alarmed, CueChanged, Noted, Recorded, Synced
 from bdbci.runs.reader import read_log
-from bdbci.runs.summary import summarise, warnings
-from bdbci.training import train
 
 WALKING = Jobs(step=True, stimulate=True)
 

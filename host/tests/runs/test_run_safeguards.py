@@ -5,20 +5,20 @@ import csv
 import pytest
 
 from bdbci.bench.bench import Bench
-from bdbci.bench.subject import simulated_recording
 from bdbci.bench.virtual_device import VirtualDevice
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client
 from bdbci.device.events import Levels
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.exports import export
+from bdbci.models.training import train
 from bdbci.notes import Notes
+from bdbci.reports.summary import summarise, warnings
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import StrangerSeen
 from bdbci.runs.jobs import BLIND_VETO, NARROW, choose_jobs, limitations
 from bdbci.runs.reader import read_log
-from bdbci.runs.summary import summarise, warnings
-from bdbci.training import train
 
 
 @pytest.fixture

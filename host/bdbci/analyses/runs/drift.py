@@ -106,8 +106,8 @@ def _scores(dates: list[Signals], model: PathLike | None) -> tuple[list[float], 
     """The score on each date, and the score to expect of a decoder that has not drifted."""
     if model is None:
         return [np.nan] * len(dates), np.nan
-    from bdbci.evaluation import evaluate
-    from bdbci.model import load_model
+    from bdbci.models.evaluation import evaluate
+    from bdbci.models.model import load_model
 
     loaded, rhos = load_model(model), []
     for signals in dates:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 
 BLOCKS = 24

@@ -4,8 +4,8 @@ import numpy as np
 
 from bdbci.bench.cases._case import BLOCKS, Case, hard_signal, random_flags, twin_output
 from bdbci.decoders.bandpower import BandPower, mains_notches
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.bandpower import Bandpower
 

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from bdbci.bench.cases._case import BLOCKS, Case, hard_signal, random_flags, twin_output
 from bdbci.duplex.design import LegDesign, quantise
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.kernel_ids import CLEAN_TRAINS
 from bdbci_core.twins.clean import (

@@ -8,7 +8,7 @@ from bdbci.decoders.grasp.control import Control
 from bdbci.decoders.grasp.model import GraspModel
 from bdbci.decoders.grasp.signals import BlockCovariances, Signals
 from bdbci.decoders.grasp.tangent import to_tangent, whitening
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.grasp import Grasp
 

@@ -5,7 +5,7 @@ import numpy as np
 from bdbci.bench.cases._case import Case, random_flags, twin_output
 from bdbci.bench.cases.threshold import random_rule, unrailed_signal
 from bdbci.decoders.hybrid.model import HybridModel, Spectra, points_hz
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.hybrid import Hybrid
 

@@ -8,7 +8,7 @@ from bdbci.decoders.bandpower import BandPower
 from bdbci.decoders.level import Floats, Rule
 from bdbci.decoders.threshold import trainer
 from bdbci.decoders.threshold.model import Densities, ThresholdModel
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.threshold import Threshold
 

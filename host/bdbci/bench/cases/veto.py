@@ -5,7 +5,7 @@ import numpy as np
 from bdbci.bench.cases import grasp, hybrid, threshold, walk
 from bdbci.bench.cases._case import Case, twin_output
 from bdbci.decoders.veto import model
-from bdbci.frontend import Frontend
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.veto import Veto
 

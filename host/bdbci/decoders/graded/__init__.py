@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.decoders.declaration import Declaration, Option
 
 _REGRESSIONS = ("svr", "beta")

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import tomlkit
 
-from bdbci.bench.wrist import Wrist
 from bdbci.decoders.graded.sender import STIMULATING, SetPointSender
+from bdbci.decoders.graded.wrist import Wrist
 from bdbci.device import connect
 from bdbci.device.events import Faulted, Pulse
 from bdbci.device.impedance import SIMULATED_BOARDS, default_log

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bdbci.bench import graded_subject
-from bdbci.bench.wrist import Wrist
+from bdbci.decoders.graded import subject as graded_subject
 from bdbci.decoders.graded import task
 from bdbci.decoders.graded.activity import BLOCK_S, ActivityReader, Floats
 from bdbci.decoders.graded.model import Decoding, GradedModel
 from bdbci.decoders.graded.sender import STIMULATING, SetPointSender
 from bdbci.decoders.graded.trainer import check_input
+from bdbci.decoders.graded.wrist import Wrist
 from bdbci.device.events import Event, Pulse
 from bdbci.device.impedance import SIMULATED_BOARDS
 from bdbci.device.session import Jobs, Session

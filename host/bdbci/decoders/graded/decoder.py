@@ -1,7 +1,6 @@
 """The graded decoder, as the one path sees it. What only a run needs is loaded by the run."""
 
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,12 +15,12 @@ from bdbci.decoders.interface import Arrays, Control, Example, HostDecoder, Host
 from bdbci.errors import BdbciError
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
     from bdbci.device.session import Session
-    from bdbci.model import Model
+    from bdbci.models.model import Model
     from bdbci.pages import Page
     from bdbci.runs.reader import Log
 
@@ -102,7 +101,7 @@ class Graded(HostDecoder):
     def subject(
         self, duration_s: float, session: int, resting: bool, cues_s: tuple[float, float]
     ) -> Recording:
-        from bdbci.bench.graded_subject import simulated_array
+        from bdbci.decoders.graded.subject import simulated_array
         from bdbci.decoders.graded.task import ANGLES_DEG
 
         return simulated_array(duration_s, session, False, () if resting else ANGLES_DEG, cues_s)
@@ -136,13 +135,6 @@ class Graded(HostDecoder):
         from bdbci.decoders.graded.outcome import Outcome
 
         Outcome(log).describe(page, self.measures)
-
-    def demo(
-        self, report: Path, picture: Path, target: str, say: Callable[[str], None]
-    ) -> tuple[dict[str, Any], str]:
-        from bdbci.bench.graded_demo import demo
-
-        return demo(report, picture, target, say)
 
 
 def graded_part(model: "Model") -> GradedModel:

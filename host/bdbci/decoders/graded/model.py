@@ -10,9 +10,9 @@ from bdbci.decoders.graded.activity import BLOCK_S, Floats, Input
 from bdbci.decoders.graded.features import Features, Smoother
 from bdbci.decoders.graded.regression import Beta, SupportVectors
 from bdbci.decoders.interface import Arrays, FloatEngine
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
 from bdbci.notes import Scale
+from bdbci.signals.frontend import Frontend
 from bdbci.stimulation.curve import DEFAULT_RAMP_MA_PER_S, MOST_LEVEL, straight_curve_ua
 from bdbci_core import kernel_ids
 from bdbci_core.kernel_ids import VALUE_ONE

@@ -15,10 +15,10 @@ from bdbci.decoders.graded.model import GradedModel, strangeness
 from bdbci.decoders.graded.regression import Beta, SupportVectors, fit_beta, fit_support_vectors
 from bdbci.decoders.interface import HostFit, Request
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
 from bdbci.recordings.naming import some
+from bdbci.signals.frontend import Frontend
 
 Rows = NDArray[np.bool_]
 

@@ -1,6 +1,6 @@
 """The grasp decoder: a joint covariance in its tangent space, logistic regression and an HMM."""
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.decoders.declaration import Declaration, Option
 
 DECLARATION = Declaration(

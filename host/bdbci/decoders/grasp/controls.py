@@ -9,7 +9,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
 from bdbci.decoders.grasp.control import Floats, Follower, Rows
 from bdbci.decoders.grasp.corpus import Corpus, in_windows
@@ -19,6 +18,7 @@ from bdbci.decoders.grasp.tangent import whitening, with_ridge
 from bdbci.decoders.interface import Request
 from bdbci.decoders.walk.features import clean_rows, window_features
 from bdbci.recordings import MOVE, UNLABELLED
+from bdbci.signals.dataset import Dataset
 
 Decode = Callable[[Dataset], Rows]  # the state after each block, from rest
 

@@ -4,7 +4,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
 from bdbci.decoders.grasp.learning import Lesson, window_blocks
 from bdbci.decoders.grasp.model import MAX_SIGNALS
@@ -12,6 +11,7 @@ from bdbci.decoders.grasp.signals import BlockCovariances, Floats, Signals, wind
 from bdbci.decoders.grasp.tangent import distinctiveness, with_ridge
 from bdbci.decoders.interface import Band, Request
 from bdbci.recordings import IDLE, MOVE
+from bdbci.signals.dataset import Dataset
 
 MAX_CHANNELS = 8  # With four bands, as many as the kernel takes.
 _MOST_BANDS = MAX_SIGNALS // MAX_CHANNELS

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.grasp.model import GraspModel
 from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request, Scores
-from bdbci.event_scores import EVENT_MEASURES, event_scores
 from bdbci.recordings import Recording
-from bdbci.trace import Trace
+from bdbci.scores.events import EVENT_MEASURES, event_scores
+from bdbci.scores.trace import Trace
+from bdbci.signals.dataset import Dataset
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
-    from bdbci.model import Model
+    from bdbci.models.model import Model
     from bdbci.pages import Page
 
 
@@ -42,7 +42,7 @@ class Grasp(DeviceDecoder):
     def subject(
         self, duration_s: float, session: int, resting: bool, cues_s: tuple[float, float]
     ) -> Recording:
-        from bdbci.bench.grasp_subject import grasping_subject
+        from bdbci.decoders.grasp.subject import grasping_subject
 
         return grasping_subject(duration_s, session, resting, cues_s)
 
@@ -54,7 +54,7 @@ class Grasp(DeviceDecoder):
         return event_scores(trace, moves_s)
 
     def describe(self, page: "Page", model: "Model") -> None:
-        from bdbci.reports.weights import describe_weights
+        from bdbci.decoders.weights import describe_weights
 
         fitted = model.float_model
         assert isinstance(fitted, GraspModel)

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from scipy import signal
 from sklearn.linear_model import LogisticRegression, Ridge
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.grasp.control import Control, Floats, Follower, Rows, fit_transitions
 from bdbci.decoders.walk.features import clean_rows
 from bdbci.errors import BdbciError
-from bdbci.event_scores import labelled_events, match
 from bdbci.recordings import IDLE, MOVE, UNLABELLED
-from bdbci.scoring import rho_by_lag
+from bdbci.scores.correlation import rho_by_lag
+from bdbci.scores.events import labelled_events, match
+from bdbci.signals.dataset import Dataset
 
 WINDOW_S = 0.5
 _PAPER_ONSET_S = 1.5  # High gamma fades, so the paper learns from the start of each grasp.

@@ -18,9 +18,9 @@ from bdbci.decoders.grasp.tangent import RIDGE, Tangent, to_tangent, triangle
 from bdbci.decoders.interface import Arrays, FloatEngine
 from bdbci.decoders.walk.features import clean_rows
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
 from bdbci.notes import PROBABILITY, Scale
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 
 MAX_SIGNALS = 32

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn import config_context
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.bandpower import check_bands
 from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.grasp.control import Follower
@@ -16,10 +15,11 @@ from bdbci.decoders.grasp.model import GraspModel
 from bdbci.decoders.grasp.tangent import Tangent, fit_projection, to_tangent, triangle
 from bdbci.decoders.interface import Fit, Request
 from bdbci.errors import BdbciError
-from bdbci.event_scores import labelled_events, match
-from bdbci.frontend import DEVICE_RATE_HZ
 from bdbci.progress import progress_bar
-from bdbci.scoring import best_score
+from bdbci.scores.correlation import best_score
+from bdbci.scores.events import labelled_events, match
+from bdbci.signals.dataset import Dataset
+from bdbci.signals.frontend import DEVICE_RATE_HZ
 
 _DECISIONS_A_SECOND = 10
 _LEAST_RATE_HZ = 60.0

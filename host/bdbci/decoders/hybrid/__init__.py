@@ -1,6 +1,6 @@
 """The hybrid decoder: a fall of the EEG's mu rhythm closes a hand, and the eye veto opens it."""
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.decoders.declaration import Declaration, Option
 
 DECLARATION = Declaration(

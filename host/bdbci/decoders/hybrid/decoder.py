@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.hybrid import montage, trainer
 from bdbci.decoders.hybrid.model import HybridModel
 from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request, Scores
 from bdbci.decoders.level import Floats
 from bdbci.decoders.veto.calibration import NO_REARM
-from bdbci.event_scores import EVENT_MEASURES, event_scores
 from bdbci.recordings import Recording
 from bdbci.recordings.recording import plain_name
-from bdbci.trace import Trace
+from bdbci.scores.events import EVENT_MEASURES, event_scores
+from bdbci.scores.trace import Trace
+from bdbci.signals.dataset import Dataset
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
-    from bdbci.model import Model
+    from bdbci.models.model import Model
     from bdbci.pages import Page
 
 _FULL_CLOSING_S = 1.5
@@ -64,7 +64,7 @@ class Hybrid(DeviceDecoder):
     def subject(
         self, duration_s: float, session: int, resting: bool, cues_s: tuple[float, float]
     ) -> Recording:
-        from bdbci.bench.hand_subjects import eeg_subject
+        from bdbci.decoders.hybrid.subject import eeg_subject
 
         return eeg_subject(duration_s, session, resting, cues_s)
 

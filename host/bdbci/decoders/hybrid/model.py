@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from bdbci.decoders.hybrid.burg import ORDER, burg
 from bdbci.decoders.interface import Arrays, FloatEngine
 from bdbci.decoders.level import Floats, Judge, LevelModel, Rule, to_level
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.signals.frontend import Frontend
 
 MAX_NEIGHBOURS = 7
 HALF_BAND_HZ = 1.5

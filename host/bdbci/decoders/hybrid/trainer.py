@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bdbci.dataset import Dataset
 from bdbci.decoders import level
 from bdbci.decoders.hybrid.model import HALF_BAND_HZ, HybridModel, Spectra, points_hz
 from bdbci.decoders.hybrid.montage import laplacians
@@ -13,7 +12,8 @@ from bdbci.decoders.interface import Fit, Request
 from bdbci.decoders.level import TINY_POWER, Floats, Rows, Rule
 from bdbci.errors import BdbciError
 from bdbci.recordings import IDLE, MOVE, UNLABELLED
-from bdbci.scoring import rho_by_lag
+from bdbci.scores.correlation import rho_by_lag
+from bdbci.signals.dataset import Dataset
 
 RATE_HZ = 200.0
 _LEAST_RATE_HZ = 80.0  # Half a second must hold well over twice the model's order.

@@ -4,7 +4,7 @@ import argparse
 import re
 import unicodedata
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.decoders.declaration import Declaration, Option
 
 

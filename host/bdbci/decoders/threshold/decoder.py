@@ -2,18 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request, Scores
 from bdbci.decoders.level import Floats
 from bdbci.decoders.threshold import trainer
 from bdbci.decoders.threshold.model import ThresholdModel
-from bdbci.event_scores import EVENT_MEASURES, event_scores
 from bdbci.recordings import Recording
-from bdbci.trace import Trace
+from bdbci.scores.events import EVENT_MEASURES, event_scores
+from bdbci.scores.trace import Trace
+from bdbci.signals.dataset import Dataset
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
-    from bdbci.model import Model
+    from bdbci.models.model import Model
     from bdbci.pages import Page
 
 
@@ -39,7 +39,7 @@ class Threshold(DeviceDecoder):
     def subject(
         self, duration_s: float, session: int, resting: bool, cues_s: tuple[float, float]
     ) -> Recording:
-        from bdbci.bench.hand_subjects import field_potential_subject
+        from bdbci.decoders.threshold.subject import field_potential_subject
 
         return field_potential_subject(duration_s, session, resting, cues_s)
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from bdbci.decoders.bandpower import MAX_BANDS, BandPower, FloatBandPower
 from bdbci.decoders.interface import Arrays, FloatEngine
 from bdbci.decoders.level import Floats, Judge, LevelModel, Rule
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.signals.frontend import Frontend
 
 _WEIGHT_ONE = 1 << 16
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.dataset import Dataset
 from bdbci.decoders import level
 from bdbci.decoders.bandpower import MAX_FRAMES, BandPower
 from bdbci.decoders.interface import Band, Fit, Request
@@ -14,7 +13,8 @@ from bdbci.decoders.level import TINY_POWER, Floats, Rows, Rule
 from bdbci.decoders.threshold.model import Densities, ThresholdModel
 from bdbci.errors import BdbciError
 from bdbci.recordings import IDLE, MOVE
-from bdbci.scoring import rho_by_lag
+from bdbci.scores.correlation import rho_by_lag
+from bdbci.signals.dataset import Dataset
 
 RATE_HZ = 1280.0  # puts 500 Hz below the anti-alias filter's corner, and 64 frames in 50 ms
 _LOW_HZ, _HIGH_HZ, _STEP_HZ = 100, 500, 50

@@ -1,6 +1,6 @@
 """The eye veto: a horizontal eye movement forbids any decoder's MOVE (Soekadar et al. 2016)."""
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.decoders.declaration import Option
 
 OPTIONS = (

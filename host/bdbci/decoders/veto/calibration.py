@@ -10,11 +10,11 @@ from bdbci.decoders.interface import Request, WrapperFit
 from bdbci.decoders.level import Floats, Rows, lost_blocks
 from bdbci.decoders.veto.model import HOLD_S, Peaks, Veto, hold_blocks
 from bdbci.errors import BdbciError
-from bdbci.feed import FULL_SCALE, Feed
-from bdbci.frontend import Frontend
 from bdbci.recordings import Classes, Recording
 from bdbci.recordings.naming import some
 from bdbci.recordings.recording import plain_name
+from bdbci.signals.feed import FULL_SCALE, Feed
+from bdbci.signals.frontend import Frontend
 
 DEFAULT_LABEL = "eyes"
 # Not one of `train`'s options: a decoder sets it, in `complete`, to let MOVE return by itself.

@@ -9,8 +9,8 @@ from scipy import signal
 
 from bdbci.decoders.interface import Arrays, FloatEngine
 from bdbci.decoders.level import Floats, lost_blocks
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
+from bdbci.signals.frontend import Frontend
 from bdbci_core.kernel_ids import SPOILT, STATE, STATUS, VALUE
 from bdbci_core.twins.veto import Referee
 

@@ -9,9 +9,9 @@ from bdbci.decoders.interface import Arrays, Request, Scores, Wrapper, WrapperFi
 from bdbci.decoders.level import Floats
 from bdbci.decoders.veto import calibration
 from bdbci.decoders.veto.model import Veto
-from bdbci.frontend import Frontend
 from bdbci.recordings import Recording
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 
 _MEASURES = {"vetoes": "vetoes", "moves_vetoed_share": "share of MOVEs ended by a veto"}
@@ -33,7 +33,7 @@ class EyeVeto(Wrapper):
         return Veto(str(arrays["channel"]), float(arrays["threshold_uv"]), bool(arrays["rearm"]))
 
     def subject(self, inner: Recording, channels: Sequence[str], session: int) -> Recording:
-        from bdbci.bench.eyes import with_eyes
+        from bdbci.decoders.veto.subject import with_eyes
 
         return inner if channels[0] in inner.channels else with_eyes(inner, channels[0], session)
 

@@ -1,6 +1,6 @@
 """The walking decoder: band power, classwise PCA and LDA, and an IDLE/MOVE state machine."""
 
-from bdbci.cli import values
+from bdbci import values
 from bdbci.decoders.declaration import Declaration, Option
 
 DECLARATION = Declaration(

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.bandpower import BandPower
 from bdbci.decoders.interface import Band
 from bdbci.decoders.walk.cpca import Floats
 from bdbci.decoders.walk.features import clean_rows, window_features
-from bdbci.feed import FULL_SCALE
 from bdbci.recordings import MOVE, UNLABELLED
+from bdbci.signals.dataset import Dataset
+from bdbci.signals.feed import FULL_SCALE
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 Rows = NDArray[np.bool_]

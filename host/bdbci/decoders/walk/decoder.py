@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.interface import Arrays, DeviceDecoder, Example, Fit, Request, Scores
 from bdbci.decoders.walk import trainer
 from bdbci.decoders.walk.model import WalkModel
-from bdbci.event_scores import EVENT_MEASURES, event_scores
 from bdbci.recordings import Recording
-from bdbci.trace import Trace
+from bdbci.scores.events import EVENT_MEASURES, event_scores
+from bdbci.scores.trace import Trace
+from bdbci.signals.dataset import Dataset
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
-    from bdbci.model import Model
+    from bdbci.models.model import Model
     from bdbci.pages import Page
 
 
@@ -35,7 +35,7 @@ class Walk(DeviceDecoder):
     def subject(
         self, duration_s: float, session: int, resting: bool, cues_s: tuple[float, float]
     ) -> Recording:
-        from bdbci.bench.subject import simulated_recording
+        from bdbci.decoders.walk.subject import simulated_recording
 
         return simulated_recording(duration_s, session, 0, resting, cues_s)
 
@@ -46,7 +46,7 @@ class Walk(DeviceDecoder):
         return event_scores(trace, moves_s)
 
     def describe(self, page: "Page", model: "Model") -> None:
-        from bdbci.reports.weights import describe_weights
+        from bdbci.decoders.weights import describe_weights
 
         assert isinstance(model.float_model, WalkModel)
         describe_weights(page, model.inner_frontend, *model.float_model.weights_by_band())

@@ -13,9 +13,9 @@ from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.cpca import Floats, Subspaces
 from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.kernel import to_params
 from bdbci.notes import PROBABILITY, Scale
+from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 
 _ODDS_ONE = 1 << 12

@@ -22,7 +22,7 @@ from bdbci.decoders.walk.cpca import Floats
 from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.recordings import MOVE, UNLABELLED
-from bdbci.scoring import rho_by_lag
+from bdbci.scores.correlation import rho_by_lag
 
 # In each table the first entry is the starting point. A block is about 0.1 s.
 _BANDS_HZ = ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0), (30.0, 45.0), (70.0, 110.0), (110.0, 170.0))

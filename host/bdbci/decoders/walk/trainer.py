@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from bdbci.dataset import Dataset
 from bdbci.decoders.bandpower import check_bands, mains_notches
 from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.interface import Band, Fit, Request
@@ -15,9 +14,10 @@ from bdbci.decoders.walk import paper, search
 from bdbci.decoders.walk.candidate import Candidate
 from bdbci.decoders.walk.corpus import Corpus, Rows
 from bdbci.errors import BdbciError
-from bdbci.frontend import DEVICE_RATE_HZ
 from bdbci.progress import progress_bar
-from bdbci.scoring import best_score
+from bdbci.scores.correlation import best_score
+from bdbci.signals.dataset import Dataset
+from bdbci.signals.frontend import DEVICE_RATE_HZ
 
 _DECISIONS_A_SECOND = 10
 _PAPER_LEAST_RHO = 0.85

@@ -5,9 +5,9 @@ import textwrap
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from bdbci.device.run_record import RunRecord, Span
 from bdbci.notes import PROBABILITY, Notes
 from bdbci.pages import BLUE, GREEN, GREY, ORANGE, RED
+from bdbci.runs.record import RunRecord, Span
 from bdbci.stimulation.plan import LEG_NAMES
 
 Lanes = dict[str, tuple[list[Span], str]]

@@ -13,13 +13,13 @@ from bdbci.decoders import declaration_of, find_decoder
 from bdbci.decoders.interface import HostDecoder, Scores
 from bdbci.decoders.measures import more_scores
 from bdbci.errors import BdbciError
-from bdbci.feed import Feed
 from bdbci.files import PathLike
-from bdbci.model import Model, load_model
+from bdbci.models.model import Model, load_model
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording, open_recording
-from bdbci.scoring import r_squared, score_target, score_trace
-from bdbci.trace import Trace
+from bdbci.scores.correlation import r_squared, score_target, score_trace
+from bdbci.scores.trace import Trace
+from bdbci.signals.feed import Feed
 from bdbci_core.kernel_ids import DECISION_WORDS
 
 ENGINES = ("fixed", "float")

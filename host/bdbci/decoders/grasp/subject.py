@@ -6,16 +6,15 @@ It is a test signal, and predicts nothing about a person.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bdbci.bench.subject import simulated_recording
-from bdbci.frontend import DEVICE_RATE_HZ
+from bdbci.decoders.cued_subject import cue_labels
 from bdbci.recordings import Recording
+from bdbci.signals.frontend import DEVICE_RATE_HZ
 
 Floats = NDArray[np.float64]
 
@@ -37,10 +36,11 @@ def grasping_subject(
     cues_s: tuple[float, float] = (5.0, 5.0),
 ) -> Recording:
     """Cues labelled `idle` and `move` in turn. `session` seeds the noise, gains and reactions."""
-    cued = simulated_recording(duration_s, session, 0, resting, cues_s)
-    changes_s = np.array([label.start_s for label in cued.labels[1:]])
+    labels = cue_labels(duration_s, resting, cues_s)
+    changes_s = np.array([label.start_s for label in labels[1:]])
     read, channels = _Subject(session, changes_s).read, tuple(range(len(CHANNELS)))
-    return replace(cued, channels=CHANNELS, read=read, brain_channels=channels)
+    samples = round(duration_s * DEVICE_RATE_HZ)
+    return Recording("simulated subject", DEVICE_RATE_HZ, samples, CHANNELS, read, channels, labels)
 
 
 class _Subject:

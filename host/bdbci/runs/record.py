@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from bdbci.device.events import Decided, Event, FellBack, HandMoved, Stepped, Swung, Train
 from bdbci.notes import PROBABILITY, Scale
 from bdbci.recordings import IDLE, MOVE
-from bdbci.scoring import Score, score_trace
-from bdbci.trace import Trace
+from bdbci.scores.correlation import Score, score_trace
+from bdbci.scores.trace import Trace
 
 _MAX_LAG_S, _MAX_LAG_CYCLES = 6.0, 0.3
 _GRID_S = 0.02

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.recordings import MOVE, UNLABELLED
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
 
 Floats = NDArray[np.float64]
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
-from bdbci.feed import FULL_SCALE, Feed, to_counts
-from bdbci.frontend import AMPLIFIER_NV_PER_COUNT, Frontend
 from bdbci.recordings import IDLE, MOVE, UNLABELLED, Classes, Recording
 from bdbci.recordings.mains import detect_mains_hz
+from bdbci.signals.feed import FULL_SCALE, Feed, to_counts
+from bdbci.signals.frontend import AMPLIFIER_NV_PER_COUNT, Frontend
 
 MAX_SAMPLES = 500_000_000  # over eight hours of 32 channels at 500 Hz
 _LEAST_CLASS_S = 8.0

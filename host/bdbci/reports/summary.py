@@ -8,14 +8,13 @@ from bdbci.decoders import DECODERS, find_decoder
 from bdbci.decoders.interface import HostDecoder, Scores
 from bdbci.decoders.measures import more_scores
 from bdbci.device.events import Faulted, HandMoved, Pulse, Train
-from bdbci.device.run_record import RunRecord
 from bdbci.device.session import Jobs
-from bdbci.runs.entries import CueChanged, SetPointSent, Totalled
+from bdbci.runs.cautions import cautions
+from bdbci.runs.entries import SetPointSent, Totalled
 from bdbci.runs.jobs import limitations
 from bdbci.runs.reader import Log
+from bdbci.runs.record import RunRecord
 
-SIMULATED = "the device was an emulated one, on the virtual bench; this is a simulated run"
-_LATE_CUE_S = 0.05
 _COUNTED = ("trains", "pulses", "charge_nc")
 
 
@@ -99,17 +98,6 @@ def stimulation(log: Log) -> dict[str, dict[str, Any]]:
     return legs
 
 
-def cautions(log: Log) -> list[str]:
-    """About the log itself; they hold for any use of it."""
-    found = [SIMULATED] * log.header.simulated
-    if not log.complete:
-        found.append(f"the log is incomplete: {_why_incomplete(log)}")
-    late_s = [each.time_s - each.due_s for each in log.of(CueChanged) if each.due_s]
-    if not log.header.simulated and max(late_s, default=0) > _LATE_CUE_S:
-        found.append(f"a cue was given {max(late_s):.2f} s late, and counts from then")
-    return found
-
-
 def warnings(log: Log, summary: dict[str, Any]) -> list[str]:
     known = {each.name for each in fields(Jobs)}
     jobs = Jobs(**{name: chosen for name, chosen in log.header.jobs.items() if name in known})
@@ -131,18 +119,6 @@ def warnings(log: Log, summary: dict[str, Any]) -> list[str]:
         time_s, reason = log.record.fell_back
         found.append(f"full duplex fell back to interleaving at {time_s:.1f} s: {reason}")
     return found
-
-
-def _why_incomplete(log: Log) -> str:
-    if log.header.complete:
-        return "the file is cut short or damaged, and was read as far as it is whole"
-    if log.header.ended is None:
-        return "it was never closed, so the run was killed, ran out of disk or is still going on"
-    if log.header.ended == "restarted":
-        return "the device restarted during the run"
-    if any(each.final for each in log.of(Totalled)):
-        return "its disk was full, and signal was dropped"
-    return "the device did not confirm the stop and give its totals"
 
 
 def headline(summary: dict[str, Any]) -> str:

@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from bdbci.decoders import DECODERS, declaration_of, find_decoder, find_wrapper
-from bdbci.decoders.declaration import Effector
 from bdbci.decoders.interface import Arrays, FloatEngine, FloatModel, RestatesThresholds, Wrapping
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike, replacing
-from bdbci.frontend import Frontend
 from bdbci.kernel import Kernel
-from bdbci.notes import Notes
+from bdbci.notes import Effector, Notes
 from bdbci.recordings import Classes
+from bdbci.signals.frontend import Frontend
 from bdbci_core.image import IDLE_HOLDS_HAND, Image
 
 FORMAT = "bdbci-model"

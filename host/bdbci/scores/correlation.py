@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdbci.recordings import MOVE, UNLABELLED
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
 
 _GRID_S = 0.02
 _LEAST_VARIANCE = 1e-9

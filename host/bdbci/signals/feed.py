@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from bdbci.errors import BdbciError
-from bdbci.frontend import Frontend
 from bdbci.recordings import Recording
+from bdbci.signals.frontend import Frontend
 from bdbci_core.kernel_ids import SPOILT
 
 FULL_SCALE = 32767

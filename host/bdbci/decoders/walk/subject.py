@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from bdbci.frontend import DEVICE_RATE_HZ
-from bdbci.recordings import Label, Recording
+from bdbci.decoders.cued_subject import cue_labels
+from bdbci.recordings import Recording
+from bdbci.signals.frontend import DEVICE_RATE_HZ
 
 Floats = NDArray[np.float64]
 
@@ -39,19 +40,13 @@ def simulated_recording(
 
     `person` seeds the anatomy, and `session` the noise, drift and reaction times.
     """
-    starts_s = (np.arange(0, duration_s, sum(cues_s))[:, None] + [0, cues_s[0]]).ravel()
-    starts_s = np.zeros(1) if resting else starts_s[starts_s < duration_s]
-    stops_s = np.append(starts_s[1:], duration_s)
-    labels = tuple(
-        Label("move" if i % 2 else "idle", float(start), float(stop))
-        for i, (start, stop) in enumerate(zip(starts_s, stops_s, strict=True))
-    )
+    labels = cue_labels(duration_s, resting, cues_s)
     return Recording(
         name="simulated subject",
         rate_hz=DEVICE_RATE_HZ,
         n_samples=round(duration_s * DEVICE_RATE_HZ),
         channels=CHANNELS,
-        read=_Subject(person, session, starts_s[1:]).read,
+        read=_Subject(person, session, np.array([cue.start_s for cue in labels[1:]])).read,
         brain_channels=tuple(range(len(CHANNELS))),
         labels=labels,
     )

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bdbci.dataset import load_dataset
 from bdbci.decoders import PRESETS, WRAPPERS, declaration_of, find_decoder, find_wrapper
-from bdbci.decoders.declaration import ON_OFF_EFFECTORS, Effector
 from bdbci.decoders.interface import DeviceDecoder, HostDecoder, Request
 from bdbci.decoders.options import checked_options, options_of
-from bdbci.device_cost import check_cost, device_cost
 from bdbci.errors import BdbciError
-from bdbci.evaluation import decode
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
-from bdbci.model import Model, build_model
+from bdbci.models.device_cost import check_cost, device_cost
+from bdbci.models.evaluation import decode
+from bdbci.models.model import Model, build_model
+from bdbci.notes import ON_OFF_EFFECTORS, Effector
 from bdbci.recordings import Classes, Recording, find_classes, open_recording
 from bdbci.recordings.recording import plain_name
-from bdbci.screening import screen_channels
-from bdbci.trace import Trace
-from bdbci.wiring import choose_channels, onto_amplifier, wire
+from bdbci.scores.trace import Trace
+from bdbci.signals.dataset import load_dataset
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
+from bdbci.signals.screening import screen_channels
+from bdbci.signals.wiring import choose_channels, onto_amplifier, wire
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 _LEAST_AGREEMENT = 0.99

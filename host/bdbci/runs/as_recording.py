@@ -11,8 +11,8 @@ from bdbci.errors import BdbciError
 from bdbci.recordings.options import Options
 from bdbci.recordings.source import Channel, Kind, Source
 from bdbci.recordings.timeline import Timeline
+from bdbci.runs.cautions import cautions
 from bdbci.runs.reader import read_log
-from bdbci.runs.summary import cautions
 
 
 def read(path: Path, options: Options) -> Source:

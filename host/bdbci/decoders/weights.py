@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.frontend import Frontend
 from bdbci.pages import Page
+from bdbci.signals.frontend import Frontend
 
 _STRONGEST = 8
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import bdbci_kernels
 from bdbci.errors import BdbciError
-from bdbci.model import Model
+from bdbci.models.model import Model
 from bdbci_core.image import Image
 from bdbci_core.runner import STATES_BYTES
 

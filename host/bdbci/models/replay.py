@@ -11,14 +11,14 @@ from bdbci.decoders import find_decoder
 from bdbci.decoders.interface import HostDecoder
 from bdbci.device.client import Client
 from bdbci.errors import BdbciError
-from bdbci.evaluation import check_signal
-from bdbci.feed import Feed
-from bdbci.frontend import Frontend
-from bdbci.model import Model, check_model_file
+from bdbci.models.evaluation import check_signal
+from bdbci.models.model import Model, check_model_file
 from bdbci.notes import Notes
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
-from bdbci.trace import Trace
+from bdbci.scores.trace import Trace
+from bdbci.signals.feed import Feed
+from bdbci.signals.frontend import Frontend
 from bdbci_core.image import Image, ImageError
 from bdbci_core.kernel_ids import DECISION_WORDS, STATE, VALUE, VALUE_ONE
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.feed import unusable_blocks
 from bdbci.recordings import Recording
+from bdbci.signals.feed import unusable_blocks
 
 _BLOCK_S = 0.1
 _CHUNK_SAMPLES = 1 << 20

@@ -11,7 +11,7 @@ from bdbci.notes import PROBABILITY, Scale
 from bdbci_core import kernel_ids
 
 if TYPE_CHECKING:
-    from bdbci.feed import Feed
+    from bdbci.signals.feed import Feed
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The path that every decoder takes: train, save, evaluate and replay."""

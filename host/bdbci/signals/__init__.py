@@ -1,0 +1,1 @@
+"""Recordings as a device's amplifier would have delivered them."""
