@@ -41,7 +41,7 @@ def fuzz(name: str, seconds: int, seed: int) -> bool:
     text = log.read_text(errors="replace")
     if ended := re.search(r"#(\d+)\s+DONE\s+cov: (\d+)", text):
         counts = f"{int(ended[1]):,} inputs in {cpu_s:.0f} CPU s, {ended[2]} edges"
-        print(f"{name}: {counts}. {reached.read_text()}", flush=True)
+        print(f"{name}: {counts}. {reached.read_text()}".rstrip(), flush=True)
     if done.returncode or not ended:
         print(f"{name}: FAILED; see {log}", flush=True)
         for path in re.findall(r"Test unit written to (.+)", text):

@@ -109,7 +109,7 @@ def fuzz_exoskeleton(data: bytes, reached: set[str]) -> None:
                 sender.send(now_us)
             header = sender.outgoing[: exo_messages.AT_FLAGS].ljust(len(body), b"\0")
             packet = bytes(true ^ change for true, change in zip(header, body, strict=False))
-            if not action and _asks_for_step(packet, sender.outgoing):
+            if not action and _asks_for_step(packet, bytes(sender.outgoing)):
                 rig.allow_step()
             queue.deliver(packet)
             device.run_for(0.02)
@@ -173,7 +173,7 @@ def fuzz_radio(data: bytes, reached: set[str]) -> None:
         _assert_stops(rig)
 
 
-def _asks_for_step(packet: bytes, true: bytearray) -> bool:
+def _asks_for_step(packet: bytes, true: bytes) -> bool:
     """Whether it is a well-formed request, addressed to this boot of the node."""
     wanted = exo_messages.ENABLED | exo_messages.STEP
     return (
