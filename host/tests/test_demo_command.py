@@ -27,7 +27,10 @@ def test_the_demo_refuses_a_bad_output_before_it_works(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("words", "code", "cause"),
-    [(["flash"], 2, "--model, --stim or both"), (["calibrate", "duplex"], 1, "--arm")],
+    [
+        (["flash"], 2, "--model, --stim or both"),
+        (["calibrate", "duplex", "-o", "unused.bdlog"], 1, "--arm"),
+    ],
 )
 def test_incomplete_orders_touch_no_device(cli, words, code, cause):
     refused = cli(*words)

@@ -171,7 +171,9 @@ def test_a_calibration_lasts_until_the_settings_change(cli, watch, tmp_path, mon
     monkeypatch.setattr("bdbci.device.client.SerialPort", lambda _: rig.device)
     monkeypatch.setattr(rig.device, "close", lambda: None)
     port = ("--port", "virtual", "--json")
-    assert cli("calibrate", "duplex", "--arm", *port).json["suppression_db"] > 20
+    log = tmp_path / "duplex.bdlog"
+    assert cli("calibrate", "duplex", "-o", log, "--arm", *port).json["suppression_db"] > 20
+    assert cli("report", log, "--json").json["trains"] == 48
     assert cli("status", *port).json["duplex_calibrated"]
     rig.assert_at_rest()
     stim = Path(__file__).parents[3] / "examples" / "stim.toml"

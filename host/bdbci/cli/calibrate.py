@@ -7,7 +7,6 @@ from pathlib import Path
 from bdbci.cli import procedure
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
-from bdbci.device.calibration import calibrate_duplex
 from bdbci.duplex import CALIBRATION_S
 from bdbci.models.model import load_model
 from bdbci.protocols import procedures
@@ -29,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     procedure.add_cue_arguments(thresholds, procedures.CALIBRATION_RUN_S)
     add_port_argument(thresholds)
     duplex = add("duplex", "fit the cleaner that lets a device decode while it stimulates", _duplex)
+    procedure.add_log_argument(duplex)
     procedure.add_arm_argument(duplex)
     add_port_argument(duplex)
 
@@ -56,8 +56,7 @@ def _thresholds(args: argparse.Namespace) -> Outcome:
 def _duplex(args: argparse.Namespace) -> Outcome:
     procedure.require_arm(args, f"calibrating stimulates for about {CALIBRATION_S:.0f} s")
     with at_terminal(args.port) as operator:
-        operator.rest_simulated_subject()
-        cleaner = calibrate_duplex(operator.session)
+        cleaner = procedures.calibrate_duplex(operator, Path(args.output))
     data = {"method": cleaner.method, "suppression_db": cleaner.suppression_db}
     text = (
         f"Full duplex is calibrated: {cleaner.method} takes {cleaner.suppression_db:.0f} dB off "

@@ -19,7 +19,7 @@ from bdbci.errors import BdbciError
 from bdbci.notes import Notes
 from bdbci.protocols import procedures
 from bdbci.protocols.blind_run import BLIND
-from bdbci.protocols.operator import Operator, Prompt, Result
+from bdbci.protocols.operator import POLL_S, Operator, Prompt, Result
 from bdbci.protocols.settings_file import is_surface
 from bdbci.protocols.signal_quality import LevelWindow, SignalWindow
 from bdbci.runs.controller import Run
@@ -99,11 +99,11 @@ class Attendant(Operator):
         self.attended_s = time.monotonic()
         return run
 
-    def poll(self, run: Run) -> list[Event]:
+    def poll(self, run: Run, wait_s: float = POLL_S) -> list[Event]:
         """After STOP it returns only when the run has ended, so that nothing more is asked for."""
         events: list[Event] = []
         while True:
-            news = super().poll(run)
+            news = super().poll(run, wait_s)
             events += news
             if self.live:
                 self.live.add(news)
@@ -166,14 +166,6 @@ class Attendant(Operator):
             yield
         finally:
             self._haltable = False
-
-    @contextmanager
-    def at_rest(self) -> Iterator[None]:
-        """For stimulating without a run."""
-        self._hurry(True)
-        self.rest_simulated_subject()
-        with self.haltable():
-            yield
 
     def watch_signal(self) -> None:
         self.rest_simulated_subject()

@@ -6,7 +6,6 @@ from dataclasses import asdict
 from bdbci.console.arming import Offer
 from bdbci.console.day import LOG, Day
 from bdbci.console.fields import Fields
-from bdbci.device.calibration import calibrate_duplex
 from bdbci.device.session import Jobs
 from bdbci.duplex import CALIBRATION_S
 from bdbci.errors import BdbciError
@@ -64,8 +63,7 @@ def duplex(day: Day, _: Fields) -> None:
     require_model(day)
 
     def work() -> None:
-        with attendant.at_rest():
-            cleaner = calibrate_duplex(attendant.session)
+        cleaner = procedures.calibrate_duplex(attendant, day.folder.new("duplex", LOG))
         taken = f"{cleaner.suppression_db:.0f} dB"
         day.station.tell(f"Full duplex is calibrated: the cleaner takes {taken} off the artifact.")
 

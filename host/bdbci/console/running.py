@@ -21,7 +21,7 @@ from bdbci.protocols.operator import require_finished
 from bdbci.protocols.procedures import carries_signal
 from bdbci.protocols.settings_file import is_surface
 from bdbci.runs.controller import Run
-from bdbci.runs.jobs import has_outputs, outputs_of
+from bdbci.runs.jobs import has_outputs, limitations, outputs_of
 
 Follow = Callable[[Path], Run]  # makes a run with this log, and sees it to its end
 
@@ -30,9 +30,10 @@ def walk(day: Day, fields: Fields) -> None:
     """A run of whichever decoder the device holds, with that decoder's effector."""
     attendant, duration_s = day.station.device(), fields.positive("duration_s")
     outputs.require_model(day)
-    effector = Notes.from_image(attendant.session.setup.image).effector
+    notes = Notes.from_image(attendant.session.setup.image)
+    effector = notes.effector
     _, jobs, consequence = OUTPUTS[effector][fields.choice("condition", OUTPUTS[effector])]
-    if effector == "wrist":
+    if "set_points" in outputs_of(effector):
         follow = _decoded_on_host(day, fields, jobs, duration_s)
         consequence += _muscle(attendant) if jobs.set_points else ""
     else:
@@ -57,7 +58,9 @@ def walk(day: Day, fields: Fields) -> None:
         day.station.begin(title, work)
         return
     alone = " It will go on even if this computer falls silent." * jobs.independent
-    outputs.offer(day, title, f"For {duration_s:g} s, {consequence}.{alone}", work, jobs.stimulate)
+    limits = "".join(f" Note that {each}." for each in limitations(notes, jobs))
+    consequence = f"For {duration_s:g} s, {consequence}.{alone}{limits}"
+    outputs.offer(day, title, consequence, work, jobs.stimulate)
 
 
 def grasp_task(day: Day, fields: Fields) -> None:

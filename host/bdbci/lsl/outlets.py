@@ -26,7 +26,7 @@ class Outlets:
         self._outlets: list[Any] = []
         self._markers = self._open("markers", "Markers", {"marker": ""}, 0, "string")
         if header.jobs["decode"]:
-            columns = dict.fromkeys(("p_move", "state", "has_signal"), "")
+            columns = dict.fromkeys(("value", "state", "has_signal"), "")
             self._decisions = self._open("decisions", "Control", columns, 0, "float32")
         if header.jobs["signal"]:
             columns = dict.fromkeys(header.channels, "microvolts")

@@ -14,7 +14,7 @@ from bdbci.runs.cues import Cues
 
 Result = TypeVar("Result")
 
-_POLL_S = 0.04
+POLL_S = 0.04
 
 
 class Prompt(NamedTuple):
@@ -54,8 +54,8 @@ class Operator:
         """`make` waits for as long as arming takes."""
         return make()
 
-    def poll(self, run: Run) -> list[Event]:
-        return run.poll(_POLL_S)
+    def poll(self, run: Run, wait_s: float = POLL_S) -> list[Event]:
+        return run.poll(wait_s)
 
     def prompt(self, prompt: Prompt) -> None:
         """Show it to the participant."""

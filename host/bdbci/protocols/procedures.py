@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from bdbci.device.events import Train
+from bdbci.device import calibration
+from bdbci.device.events import Event, Train
 from bdbci.device.session import Jobs, Session
+from bdbci.duplex import CALIBRATION_S, Cleaner
 from bdbci.errors import BdbciError
 from bdbci.files import check_writable
 from bdbci.models.model import Model
@@ -24,6 +26,7 @@ CALIBRATION_RUNS, CALIBRATION_RUN_S = 5, 60.0
 SIGNAL_ONLY = Jobs(decode=False, signal=True)
 
 _MOST_CALIBRATION_RUNS = 50
+_LONGEST_DUPLEX_S = 4 * CALIBRATION_S  # On a slow link, each train adds its delay.
 _REPORT_PATIENCE_S = 3.0  # from a train's planned end to its report
 
 
@@ -127,6 +130,26 @@ def check_calibration(model: Model, cues: Cues, runs: int, duration_s: float) ->
             f"got {runs} runs of {duration_s:g} s. Ask for 1 to {_MOST_CALIBRATION_RUNS} runs, "
             f"each of at least {cues.due_s(2):g} s, which holds both cues."
         )
+
+
+def calibrate_duplex(operator: Operator, path: Path) -> Cleaner:
+    """Arms, gives the calibration's trains, disarms, and stores the cleaner."""
+    session = operator.session
+    calibration.require_model(session)
+
+    def poll(wait_s: float) -> list[Event]:
+        events = operator.poll(run, wait_s)
+        if run.ended:
+            require_finished(run)
+            raise BdbciError("the calibration fell far behind its plan. Check the link.")
+        return events
+
+    with operator.start(
+        calibration.JOBS, path, None, _LONGEST_DUPLEX_S, "duplex calibration"
+    ) as run:
+        events = calibration.give_trains(session, poll, lambda: run.time_s)
+        run.stop("finished")
+    return calibration.store_cleaner(session, events + operator.poll(run), operator.compute)
 
 
 def start_manual(operator: Operator, path: Path) -> Run:

@@ -12,7 +12,7 @@ from bdbci.device.events import Event
 from bdbci.device.impedance import default_log
 from bdbci.device.session import Session
 from bdbci.errors import BdbciError
-from bdbci.protocols.operator import Operator, Prompt
+from bdbci.protocols.operator import POLL_S, Operator, Prompt
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import Alarmed, CueChanged
 from bdbci.runs.unattended import on_signals
@@ -25,8 +25,8 @@ class Terminal(Operator):
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._reading = False
 
-    def poll(self, run: Run) -> list[Event]:
-        events = super().poll(run)
+    def poll(self, run: Run, wait_s: float = POLL_S) -> list[Event]:
+        events = super().poll(run, wait_s)
         for event in events:
             if isinstance(event, CueChanged):
                 _say(f"{event.due_s:6.0f} s  {event.cue.upper()}")

@@ -11,8 +11,8 @@ NARROW = (
     "are logged; use the cable for the signal"
 )
 BLIND_VETO = (
-    "acquisition pauses during stimulation, so the eye veto misses a glance made in a swing. "
-    "Use --duplex to watch throughout"
+    "decoding pauses during steps and trains, so the eye veto misses a glance made in a swing. "
+    "Full duplex (--duplex) watches throughout"
 )
 
 # As fields of Jobs, each with the option of `bdbci run` that asks for it.
@@ -55,7 +55,8 @@ def check_outputs(notes: Notes, jobs: Jobs) -> None:
 def limitations(notes: Notes, jobs: Jobs) -> list[str]:
     """What the operator might expect of a run with these jobs, and will not get."""
     narrow = jobs.levels and jobs.decode and not jobs.signal
-    blind = "veto" in notes.wrappers and jobs.decode and jobs.stimulate and not jobs.duplex
+    interleaved = jobs.decode and (jobs.step or jobs.stimulate) and not jobs.duplex
+    blind = interleaved and "veto" in notes.wrappers
     return [NARROW] * narrow + [BLIND_VETO] * blind
 
 

@@ -11,8 +11,11 @@ import pytest
 from bdbci.console import attendant, virtual
 from bdbci.console.actions import ACTIONS
 from bdbci.console.fields import Fields
+from bdbci.decoders.veto.subject import with_eyes
+from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
+from bdbci.models.training import train
 from bdbci.runs.reader import read_log
 
 CUES = {"idle_s": 10, "move_s": 10}
@@ -191,6 +194,44 @@ def test_walking_in_full_duplex(desk, paper_model):
     run = desk.free()["device"]["run"]
     assert (run["ended"], run["remark"]) == ("finished", None)
     assert run["train_count"] == len(read_log(desk.day.folder.path / run["file"]).record.trains) > 2
+
+
+def test_stop_is_confirmed_while_the_duplex_cleaner_is_being_fitted(desk, paper_model, monkeypatch):
+    fitting, release = threading.Event(), threading.Event()
+
+    def slow_fit(*_):
+        fitting.set()
+        release.wait(60)
+        fitting.clear()
+        raise BdbciError("no cleaner")
+
+    monkeypatch.setattr("bdbci.duplex.fit_cleaner", slow_fit)
+    desk.load(paper_model)
+    desk.arm("duplex")
+    desk.wait_for(fitting.is_set)
+    desk.station.request_stop()
+    desk.wait_for(lambda: desk.station.stop["phase"] == "confirmed")
+    assert fitting.is_set()
+    release.set()
+    (log,) = desk.day.folder.find("duplex", ".bdlog")
+    assert len(read_log(log).record.trains) == 48
+
+
+def test_arming_warns_that_a_veto_cannot_watch_during_steps(desk):
+    subject = with_eyes(simulated_recording(60), "EOG", 0)
+    desk.load(
+        train(
+            subject,
+            preset="paper",
+            channels=subject.channels[:4],
+            veto="EOG",
+            veto_threshold_uv=200,
+        )
+    )
+    desk.do("walk", condition="exoskeleton", duration_s=20, **CUES)
+    assert "misses a glance" in desk.station.offer.consequence
+    desk.do("walk", condition="exoskeleton", duplex=True, duration_s=20, **CUES)
+    assert "misses a glance" not in desk.station.offer.consequence
 
 
 def test_a_later_console_takes_up_the_day_and_overwrites_nothing(opened, paper_model):

@@ -64,6 +64,17 @@ def test_the_paper_preset_finds_the_rhythm_and_sets_two_deviations(paper):
     assert bdbci.evaluate(subject(45, 1), paper).rho > 0.5
 
 
+@pytest.mark.parametrize("rhythm_falls", [True, False])
+def test_the_default_is_never_bolder_than_two_deviations(rhythm_falls):
+    cued = subject()
+    cued = cued if rhythm_falls else replace(cued, read=eeg_subject(90, 0, True, (4, 5)).read)
+    default, two = (
+        bdbci.train(cued, decoder="hybrid", **options).training for options in ({}, {"erd_sds": 2})
+    )
+    assert default["chosen"]["stop_erd_percent"] >= two["chosen"]["start_erd_percent"] > 0
+    assert default["cv_closing_at_rest"] <= two["cv_closing_at_rest"]
+
+
 @pytest.mark.parametrize("fault", ["dead neighbour", "bridged", "faint", "loud"])
 def test_a_faulty_signal_is_not_taken_for_desynchronisation(paper, fault):
     whole = eeg_subject(20, 1, False, (1, 19))

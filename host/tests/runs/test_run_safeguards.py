@@ -107,5 +107,7 @@ def test_a_model_drives_only_the_effector_that_it_was_trained_for(plug, path):
 def test_a_veto_that_cannot_watch_throughout_is_warned_of():
     vetoed = Notes("walk", wrappers=("veto",))
     assert limitations(vetoed, Jobs(stimulate=True)) == [BLIND_VETO]
+    assert limitations(vetoed, Jobs(step=True)) == [BLIND_VETO]
+    assert limitations(vetoed, Jobs(hand=True)) == []
     assert limitations(vetoed, Jobs(stimulate=True, duplex=True)) == []
     assert limitations(Notes("walk"), Jobs(stimulate=True)) == []

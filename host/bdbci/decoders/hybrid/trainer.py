@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import logit
 
 from bdbci.decoders import level
 from bdbci.decoders.hybrid.model import HALF_BAND_HZ, HybridModel, Spectra, points_hz
@@ -61,18 +62,17 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     sds = request.options.get("erd_sds", _PAPER_SDS if request.paper else None)
 
     def rule_for(found: _Calibration, rows: Rows) -> tuple[Rule, Floats]:
-        fall = sds * found.rest_sd if sds else max(found.rest - found.moving, 0) / 2
+        fall, edges = _fall(found, sds)
         power = powers[:, found.laplacian, found.band]
         threshold = max(float(np.exp(found.rest - fall)), TINY_POWER)
-        edges = (0.5, 0.5) if sds else _HYSTERESIS
         return Rule(span, 1, True, threshold, *_plausible(power[rows]), *edges), power
 
     found = _calibrate(logs, usable, dataset)
     rule, _ = rule_for(found, usable)
     if rule.threshold <= rule.least:
         raise BdbciError(
-            f"{sds:g} standard deviations below rest is less power than a live electrode has, so "
-            "the hand could never close. Lower --erd-sds; the paper has 2."
+            f"{sds or _PAPER_SDS:g} standard deviations below rest is less power than a live "
+            "electrode has, so the hand could never close. Lower --erd-sds; the paper has 2."
         )
     channels, missing = candidates[found.laplacian]
     frequency_hz = float(hz[found.band] + HALF_BAND_HZ)
@@ -99,6 +99,18 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     scores = {"cv_closing_in_move": hit_share, "cv_closing_at_rest": false_share}
     warnings = _warnings(names, missing, false_share, "veto" in request.options)
     return Fit(model, channels, score, chosen, warnings, scores)
+
+
+def _fall(found: _Calibration, sds: float | None) -> tuple[float, tuple[float, float]]:
+    """The threshold's fall from rest in log power, and the values that start and stop closing.
+
+    The default is never bolder than the paper. Only if the rhythm falls so far that the whole of
+    the hysteresis lies beyond two deviations does it move on to midway between rest and MOVE.
+    """
+    deviations, midway = (sds or _PAPER_SDS) * found.rest_sd, (found.rest - found.moving) / 2
+    if sds is None and midway + logit(_HYSTERESIS[1]) >= deviations:
+        return midway, _HYSTERESIS
+    return deviations, (0.5, 0.5)
 
 
 def _delayed(dataset: Dataset, lag: int) -> Floats:
