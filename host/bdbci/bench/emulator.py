@@ -10,6 +10,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from bdbci.bench.bench import Bench
+from bdbci.bench.radio.rig import RadioDevice
+from bdbci.bench.radio.room import RadioBench
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device.client import KEEP_ALIVE_FRAME
 from bdbci.errors import BdbciError
@@ -64,6 +67,20 @@ class _Port:
                 self.read_s = now_s
             # The rest is lost, as it is when nobody reads a real port.
             del waiting[:-_BACKLOG_BYTES]
+
+
+def serve_bench(
+    bench: Bench, target: str, loss: float, speed: float, announce: Callable[[list[str]], None]
+) -> None:
+    """On a radio bench, the ports are the bridge's, the brain node's and the exoskeleton's."""
+    with (RadioDevice if isinstance(bench, RadioBench) else VirtualDevice)(target, bench) as device:
+        cables = [Cable(device.write, bench.from_device)]
+        if isinstance(device, RadioDevice):
+            device.pair()
+            device.bench.air.faults.loss = loss
+            bridge, exo = device.bridge_port, device.exo_port
+            cables = [Cable(bridge.write, bridge.to_host), *cables, Cable(exo.write, exo.to_host)]
+        emulate(device, cables, speed, announce)
 
 
 def emulate(

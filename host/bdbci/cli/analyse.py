@@ -48,18 +48,25 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "model": (str, "M", "score this model on each recording"),
     "min_rho": (values.positive, "RHO", "retrain below this score (default: by its first scores)"),
     "impedances": (str, "TABLE", "columns recording, channel and impedance_kohm"),
-    "band_hz": (_pair, "LOW,HIGH", "the band (default: irasa 0.5,30; spikes 250,5000)"),
-    "phase_hz": (_pair, "LOW,HIGH", "the slow band (default 1,4)"),
-    "amplitude_hz": (_pair, "LOW,HIGH", "the fast band (default 70,450)"),
+    "band_hz": (_pair, "LOW,HIGH", "the band in Hz (default: irasa 0.5,30; spikes 250,5000)"),
+    "phase_hz": (_pair, "LOW,HIGH", "the slow band in Hz (default 1,4)"),
+    "amplitude_hz": (_pair, "LOW,HIGH", "the fast band in Hz (default 70,450)"),
     "threshold_rms": (values.positive, "K", "a spike falls below -K x RMS (default 4.5)"),
     "aperture": (str, "CHANNEL", "compare the closings and openings in this channel"),
     "closed_open": (_pair, "C,O", "the aperture channel's values when fully closed and open"),
-    "window_s": (_pair, "FROM,TO", "about each event (default: --window-s=-0.5,1)"),
+    "window_s": (_pair, "FROM,TO", "seconds about each event (default: --window=-0.5,1)"),
     "shuffles": (_count, "N", "how often to shuffle the labels (default 200)"),
     "compare": (values.names, "A,B", "the earlier and the later condition"),
     "raters": (values.names, "A,B", "the raters, or their columns"),
     "measure": (str, "NAME", "the clinical scale, if the table holds several"),
     "seed": (_whole, "N", "of the random numbers (default 0)"),
+}
+# Seconds and hertz go without saying in a flag.
+_FLAGS = {
+    "band_hz": "--band",
+    "phase_hz": "--phase-band",
+    "amplitude_hz": "--amplitude-band",
+    "window_s": "--window",
 }
 
 
@@ -88,15 +95,17 @@ def add_kind_arguments(parser: argparse.ArgumentParser, name: str) -> None:
         metavar="TABLE" if kind.takes == "table" else "REC",
         help="the earliest first" if kind.takes == "recordings" else None,
     )
-    parser.add_argument("-o", "--output", metavar="REPORT.html", help="write the report here")
+    parser.add_argument("-o", "--output", metavar="R.html", help="write the report here")
     if "move" in kind.options:
         reading.add_class_arguments(parser)
     for option in kind.options:
         if option not in ("move", "idle"):
             parse, metavar, text = _OPTIONS[option]
             choices = REFERENCES if option == "reference" else None
-            flag = "--" + option.replace("_", "-")
-            parser.add_argument(flag, type=parse, choices=choices, metavar=metavar, help=text)
+            flag = _FLAGS.get(option, "--" + option.replace("_", "-"))
+            parser.add_argument(
+                flag, dest=option, type=parse, choices=choices, metavar=metavar, help=text
+            )
     if kind.takes != "table":
         parser.add_argument(
             "--channels", type=values.names, metavar="A,B", help="default: the brain channels"

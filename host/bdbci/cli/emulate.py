@@ -7,16 +7,15 @@ from pathlib import Path
 
 from bdbci import values
 from bdbci.bench.bench import Bench
-from bdbci.bench.emulator import Cable, emulate
-from bdbci.bench.radio.rig import RadioDevice
+from bdbci.bench.emulator import serve_bench
 from bdbci.bench.radio.room import RadioBench
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import whole_bench
-from bdbci.bench.virtual_device import TARGETS, VirtualDevice
+from bdbci.bench.virtual_device import TARGETS
 from bdbci.cli.outcome import Outcome
-from bdbci.cli.reading import add_reading_arguments, open_from_arguments
+from bdbci.cli.reading import add_reading_arguments, open_file_or_stream
 from bdbci.decoders import DECODERS
-from bdbci.lsl.inlet import CATCHING_UP, open_stream
+from bdbci.lsl.inlet import CATCHING_UP
 
 _BY_RADIO = (
     "in radio range of the bridge on the first port. The next two are its own cable and the "
@@ -40,10 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="simulated seconds to a real one, at most (default: 1)",
     )
     subject = parser.add_mutually_exclusive_group()
-    subject.add_argument("--recording", metavar="REC", help="play REC, not the simulated subject")
-    subject.add_argument("--lsl", metavar="NAME", help="its signal is this live LSL stream")
     subject.add_argument(
-        "--subject",
+        "--recording", metavar="REC", help="play REC or lsl:NAME, not the simulated subject"
+    )
+    subject.add_argument(
+        "--decoder",
         choices=list(DECODERS),
         default="walk",
         help="whose simulated subject, until a model brings its own (default: walk)",
@@ -82,19 +82,11 @@ def run(args: argparse.Namespace) -> Outcome:
 
     if args.loss is not None and not args.radio:
         args.wrong_usage("--loss needs --radio")
-    recording = open_from_arguments(args.recording, args) if args.recording else None
-    if args.lsl:
-        recording = open_stream(args.lsl, args.units, args.scale, args.channel_names)
+    recording = open_file_or_stream(args.recording, args) if args.recording else None
     kind = RadioBench if args.radio else Bench
-    bench = whole_bench(recording, args.state, args.artifact_uv, args.resting, args.subject, kind)
-    with (RadioDevice if args.radio else VirtualDevice)(args.target, bench) as device:
-        cables = [Cable(device.write, bench.from_device)]
-        if isinstance(device, RadioDevice):
-            device.pair()
-            device.bench.air.faults.loss = args.loss or 0.0
-            bridge, exo = device.bridge_port, device.exo_port
-            cables = [Cable(bridge.write, bridge.to_host), *cables, Cable(exo.write, exo.to_host)]
-        emulate(device, cables, args.speed * (CATCHING_UP if args.lsl else 1), announce)
+    bench = whole_bench(recording, args.state, args.artifact_uv, args.resting, args.decoder, kind)
+    speed = args.speed * (CATCHING_UP if recording and recording.live else 1)
+    serve_bench(bench, args.target, args.loss or 0.0, speed, announce)
     raise SystemExit(0)  # The ports were the whole output.
 
 

@@ -5,9 +5,9 @@ import argparse
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
 from bdbci.device import connect
+from bdbci.device.flashing import flash, roll_back
 from bdbci.models.model import load_model
 from bdbci.stimulation import read_stimulation
-from bdbci_core.image import Image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,34 +30,27 @@ def run(args: argparse.Namespace) -> Outcome:
     image = None if args.model is None else load_model(args.model).image
     plan = None if args.stim is None else read_stimulation(args.stim)
     with connect(args.port) as client:
-        had_cleaner, old = client.has_cleaner(), client.read_setup_for(image)
-        new = old.updated(image, plan)
-        client.store(new)
-    model_id = Image(new.image).model_id if new.image else None
-    lines, warnings = [], list(plan.warnings if plan else ())
+        held = flash(client, image, plan)
+    lines = []
     if image:
         lines.append(
-            f"Model {model_id} is active: the device decoded the test vector as the host did."
+            f"Model {held.model_id} is active: the device decoded the test vector as the host did."
         )
-    if new.settings:
+    if held.stimulation:
         kept = "stored" if plan else "kept from before"
         lines.append(f"The stimulation settings are {kept}. The device is not armed.")
-    elif old.settings:
-        warnings.append("the old stimulation settings do not suit this model, and were removed")
-    if had_cleaner and not new.cleaner:
-        warnings.append("full duplex must be calibrated again: run `bdbci calibrate duplex`")
-    data = {"model_id": model_id, "stimulation": new.legs() or None}
-    return Outcome(data, "\n".join(lines), warnings)
+    return Outcome(held._asdict(), "\n".join(lines), held.warnings)
 
 
 def _roll_back(port: str | None) -> Outcome:
     with connect(port) as client:
-        client.roll_back()
-        model_id, legs = client.status().model_id, client.read_settings().legs()
-    model = f"model {model_id}" if model_id else "no model"
-    settings = "the stimulation settings" if legs else "no stimulation settings"
+        held = roll_back(client)
+    model = f"model {held.model_id}" if held.model_id else "no model"
+    settings = "no stimulation settings"
+    if held.stimulation:
+        settings = "the stimulation settings of that time"
     text = (
-        f"The device is back to {model} and {settings}{' of that time' * bool(legs)}. "
+        f"The device is back to {model} and {settings}. "
         "It is not armed. Another rollback undoes this one."
     )
-    return Outcome({"model_id": model_id, "stimulation": legs or None}, text)
+    return Outcome(held._asdict(), text)

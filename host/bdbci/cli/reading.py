@@ -4,6 +4,7 @@ import argparse
 
 from bdbci import values
 from bdbci.errors import BdbciError
+from bdbci.lsl.inlet import PREFIX, open_stream
 from bdbci.recordings import Recording, open_recording
 
 # Each option that takes one value, with its keyword in open_recording.
@@ -49,6 +50,14 @@ def open_from_arguments(
     # Kept for a later refusal, whose cause is often one of these.
     vars(args).setdefault("reading_warnings", []).extend(recording.warnings)
     return recording
+
+
+def open_file_or_stream(
+    name: str, args: argparse.Namespace, *, require_units: bool = True
+) -> Recording:
+    if name.startswith(PREFIX):
+        return open_stream(name.removeprefix(PREFIX), args.units, args.scale, args.channel_names)
+    return open_from_arguments(name, args, require_units=require_units)
 
 
 def reading_words(args: argparse.Namespace) -> list[str]:

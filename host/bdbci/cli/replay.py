@@ -4,19 +4,18 @@ import argparse
 
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
-from bdbci.cli.reading import add_reading_arguments, add_span_arguments, open_from_arguments
+from bdbci.cli.reading import add_reading_arguments, add_span_arguments, open_file_or_stream
 from bdbci.decoders import declaration_of
 from bdbci.device import connect
 from bdbci.errors import BdbciError
 from bdbci.files import check_writable
-from bdbci.lsl.inlet import open_stream
+from bdbci.lsl.inlet import PREFIX
 from bdbci.models.model import load_model
 from bdbci.models.replay import replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="REC")
-    parser.add_argument("--lsl", action="store_true", help="REC names a live stream; give --stop")
+    parser.add_argument("recording", metavar="REC", help="or lsl:NAME, a live stream, with --stop")
     parser.add_argument("--model", metavar="M", help="the flashed file, if the host decodes it")
     add_port_argument(parser)
     add_span_arguments(parser)
@@ -27,14 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     if args.trace:
         check_writable(args.trace, [args.recording, *filter(None, [args.model])])
-    if args.lsl and (args.start or not args.stop):
+    if args.recording.startswith(PREFIX) and (args.start or not args.stop):
         raise BdbciError("a stream has no start or end. Give --stop, and leave out --start.")
     model = load_model(args.model) if args.model else None
-    if args.lsl:
-        recording = open_stream(args.recording, args.units, args.scale, args.channel_names)
-    else:
-        volts = model is None or declaration_of(model.decoder).needs_volts
-        recording = open_from_arguments(args.recording, args, require_units=volts)
+    volts = model is None or declaration_of(model.decoder).needs_volts
+    recording = open_file_or_stream(args.recording, args, require_units=volts)
     with connect(args.port) as client:
         trace, model_id, warnings = replay(client, recording, args.start, args.stop, model)
     if args.trace:

@@ -1,37 +1,20 @@
 """bdbci run"""
 
 import argparse
-import sys
-from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 from bdbci import values
 from bdbci.cli.options import add_options, given_options
 from bdbci.cli.outcome import Outcome
 from bdbci.cli.port import add_port_argument
-from bdbci.decoders import DECODERS, declaration_of, find_decoder
-from bdbci.decoders.declaration import Option
-from bdbci.decoders.interface import Control, HostDecoder
 from bdbci.device import connect
-from bdbci.device.events import Event
 from bdbci.device.impedance import default_log
 from bdbci.device.session import Jobs, Session
-from bdbci.errors import BdbciError
-from bdbci.lsl.outlets import Outlets
-from bdbci.models.model import Model, check_model_file, load_model
-from bdbci.notes import Notes
+from bdbci.models.model import load_model
+from bdbci.protocols.cued_run import Order, cued_run, host_options
 from bdbci.reports import summary
-from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
-from bdbci.runs.header import describe_run
-from bdbci.runs.jobs import check_outputs, choose_jobs, limitations
-from bdbci.runs.reader import read_log
-from bdbci.runs.unattended import progress_lines, see_through
 from bdbci.runs.writer import check_new
-from bdbci_core.image import Image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,54 +45,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output("--independent", help="keep the outputs on even if this host falls silent")
     add = parser.add_argument_group("for a decoder that runs on the host").add_argument
     add("--model", metavar="M", help="the file that was flashed")
-    add_options(add, _host_options().values())
-
-
-def _host_options() -> dict[str, Option]:
-    return {each.keyword: each for name in DECODERS for each in declaration_of(name).run_options}
+    add_options(add, host_options().values())
 
 
 def run(args: argparse.Namespace) -> Outcome:
     check_new(args.output)
-    cues: Cues | None = Cues(args.idle_cue, args.move_cue)
-    model = load_model(args.model) if args.model else None
-    outlets = None
-
-    def start() -> Run:
-        return Run(
-            session,
-            jobs,
-            args.output,
-            cues,
-            duration_s=args.duration,
-            condition=args.condition,
-            channel_names=args.channel_names,
-            notes=args.note,
-        )
-
-    def tell(run: Run, events: Sequence[Event]) -> None:
-        said = control.step(run, events) if control and not run.ended else ()
-        for line in chain(said, progress_lines(run, events)):
-            with suppress(OSError):  # The terminal may have gone, and the log matters more.
-                print(line, file=sys.stderr, flush=True)
-        if outlets:
-            outlets.publish(run, events)
-
-    with connect(args.port) as client, ExitStack() as stack:
-        session = Session(client, impedance_log=default_log())
-        check_model_file(Image(session.setup.image) if session.setup.image else None, model)
-        if control := _control(args, model, session):
-            stack.callback(control.close)
-            jobs, cues = replace(control.jobs, independent=args.independent), None
-        else:
-            jobs = choose_jobs(session, _wanted(args))
-        for limitation in limitations(Notes.from_image(session.setup.image), jobs):
-            print(f"warning: {limitation}", file=sys.stderr)
-        if args.lsl:
-            header = describe_run(session, jobs, cues, None, "", args.channel_names)
-            outlets = stack.enter_context(closing(Outlets(args.lsl, header)))
-            outlets.await_readers(args.lsl_wait)
-        log = read_log(see_through(start, args.wait, tell).path)
+    jobs = {
+        name: getattr(args, name) for name in ("step", "stimulate", "duplex", "hand", "independent")
+    }
+    order = Order(
+        path=args.output,
+        wanted=Jobs(decode=not args.no_decode, signal=not args.no_signal, **jobs),
+        cues=Cues(args.idle_cue, args.move_cue),
+        duration_s=args.duration,
+        patience_s=args.wait,
+        condition=args.condition,
+        notes=args.note,
+        channel_names=args.channel_names,
+        lsl_name=args.lsl,
+        lsl_patience_s=args.lsl_wait,
+        model=load_model(args.model) if args.model else None,
+        model_options=given_options(args, host_options()),
+    )
+    with connect(args.port) as client:
+        log = cued_run(Session(client, impedance_log=default_log()), order)
     figures = summary.summarise(log)
     following = "report" if figures["decisions"] else "train -o trained.npz"
     text = (
@@ -117,29 +76,3 @@ def run(args: argparse.Namespace) -> Outcome:
         f"Next: bdbci {following} {log.path}"
     )
     return Outcome(figures, text, summary.warnings(log, figures))
-
-
-def _wanted(args: argparse.Namespace) -> Jobs:
-    outputs = {name: getattr(args, name) for name in ("step", "stimulate", "duplex", "hand")}
-    return Jobs(
-        not args.no_decode, signal=not args.no_signal, independent=args.independent, **outputs
-    )
-
-
-def _control(args: argparse.Namespace, model: Model | None, session: Session) -> Control | None:
-    """The host's part, if the decoder runs there."""
-    known = _host_options()
-    given = given_options(args, known)
-    decoder = find_decoder(model.decoder) if model else None
-    own = declaration_of(model.decoder).run_options if model else ()
-    if wrong := given.keys() - {option.keyword for option in own}:
-        raise BdbciError(
-            f"{known[wrong.pop()].flag} is for a decoder that runs on the host, named by --model. "
-            "Leave it out."
-        )
-    if model is None or not isinstance(decoder, HostDecoder):
-        return None
-    if args.no_decode:
-        raise BdbciError("--model asks for decoding. Leave out it or --no-decode.")
-    check_outputs(model.notes, replace(_wanted(args), stimulate=False))
-    return decoder.control(model, session, {**given, "stimulate": args.stimulate})

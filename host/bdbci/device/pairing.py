@@ -1,4 +1,4 @@
-"""The file that holds a rig's radio key, from which further nodes are paired."""
+"""Pairing nodes, and the file that holds a rig's radio key, from which more are paired."""
 
 import hashlib
 import json
@@ -6,10 +6,13 @@ import os
 import secrets
 import stat
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 from platformdirs import user_config_path
 
+from bdbci.device.client import Client, connect
+from bdbci.device.ports import attached, find_port, named_port
 from bdbci.errors import BdbciError
 from bdbci.files import replacing
 
@@ -26,6 +29,20 @@ def default_key_path() -> Path:
 def key_id(key: bytes) -> str:
     """Tells keys apart, and gives nothing of them away."""
     return hashlib.sha256(_FORMAT.encode() + key).hexdigest()[:8]
+
+
+def pair_nodes(
+    ports: list[str] | None, path: Path, renew: bool, forget: bool
+) -> tuple[bytes, bool, list[dict[str, str]]]:
+    """Gives the key, whether it is new, and what each node said of itself."""
+    is_new = not forget and (renew or not os.path.exists(path))
+    key = b"" if is_new or forget else read_key(path)
+    with ExitStack() as stack:
+        # Every node must answer before a key is replaced.
+        clients = [stack.enter_context(connect(port, local=True)) for port in _ports(ports)]
+        key = create_key(path) if is_new else key
+        nodes = [_pair(client, key, clients[:number]) for number, client in enumerate(clients)]
+    return key, is_new, nodes
 
 
 def create_key(path: Path) -> bytes:
@@ -72,6 +89,25 @@ def read_key(path: Path) -> bytes:
     raise BdbciError(
         f"{path} is damaged, or is not a key file. Restore it if you can. {_START_AGAIN}"
     )
+
+
+def _ports(given: list[str] | None) -> list[str]:
+    if given:
+        return list(dict.fromkeys(given))
+    boards = [] if named_port(None) else [board.port for board in attached()]
+    return boards or [find_port(None)]
+
+
+def _pair(client: Client, key: bytes, earlier: list[Client]) -> dict[str, str]:
+    link = client.link
+    try:
+        client.pair(key)
+    except BdbciError as error:
+        done = ", ".join(each.link.transport.name for each in earlier) or "none"
+        raise BdbciError(
+            f"{link.board} on {link.transport.name} was not done: {error} Done so far: {done}."
+        ) from error
+    return {"port": link.transport.name, "board": link.board, "device_id": link.device_id}
 
 
 def _may_be_replaced(path: Path) -> bool:

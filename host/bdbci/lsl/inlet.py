@@ -14,6 +14,7 @@ from bdbci.recordings.naming import kind_by_name, some, unique_names
 from bdbci.recordings.source import Kind
 from bdbci.recordings.units import microvolts_per
 
+PREFIX = "lsl:"  # before a stream's name, where a recording's would stand
 CATCHING_UP = 1.1  # A reader that may go this much faster than real time keeps no backlog.
 _SEARCH_S = 5.0
 _LONGEST_S = 14 * 86_400

@@ -129,7 +129,7 @@ def test_the_report_will_not_overwrite_the_recording(cli, awkward):
     assert "also an input" in result.err
 
 
-@pytest.mark.parametrize("option", ["--seed=-1", "--phase-hz=4", "--phase-hz=1,nan", "--at=x"])
+@pytest.mark.parametrize("option", ["--seed=-1", "--phase-band=4", "--phase-band=1,nan", "--at=x"])
 def test_a_bad_option_is_wrong_usage(option, cli, awkward):
     assert cli("analyse", "pac", awkward, option).code == 2
 

@@ -134,17 +134,17 @@ def test_unusable_streams_are_refused(lsl, cli, monkeypatch):
     with pytest.raises(BdbciError, match="no regular samples"):
         inlet.open_stream("odd")
     monkeypatch.setattr(inlet, "_SEARCH_S", 0)
-    assert "no stream named absent" in cli("emulate", "--lsl", "absent").err
-    assert "Give --stop" in cli("replay", "bare", "--lsl").err
+    assert "no stream named absent" in cli("emulate", "--recording", "lsl:absent").err
+    assert "Give --stop" in cli("replay", "lsl:bare").err
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    assert 'pip install ".[lsl]"' in cli("emulate", "--lsl", "bare").err
+    assert 'pip install ".[lsl]"' in cli("emulate", "--recording", "lsl:bare").err
 
 
 def test_a_stream_feeds_the_emulator_and_a_replay(lsl, cli, spawn, walk_model, tmp_path):
     subject, path = simulated_recording(20, session=1), tmp_path / "run"
     moving_uv = subject.read(range(32), 7000, 9000).T
     with streaming(outlet_of(lsl, "amp", CHANNELS[::-1]), moving_uv[:, ::-1].copy()):
-        port = spawn("emulate", "--lsl", "amp").stdout.readline().strip()
+        port = spawn("emulate", "--recording", "lsl:amp").stdout.readline().strip()
         with connect(port) as client:
             Session(client, impedance_log=None).configure(walk_model.image, bench_stimulation())
         run = spawn("run", "--port", port, "-o", path, "--duration", 3, "--lsl", "--lsl-wait", 99)
@@ -152,9 +152,7 @@ def test_a_stream_feeds_the_emulator_and_a_replay(lsl, cli, spawn, walk_model, t
         assert readers[0].pull_sample(PATIENCE_S)[0] == ["idle"]
         assert run.wait() == 0
         trace = tmp_path / "trace.csv"
-        assert (
-            cli("replay", "amp", "--lsl", "--port", port, "--stop", 3, "--trace", trace).code == 0
-        )
+        assert cli("replay", "lsl:amp", "--port", port, "--stop", 3, "--trace", trace).code == 0
     assert evaluate(subject, walk_model, start_s=14, stop_s=18).trace.state[-1] == 1
     log = read_log(path)
     assert log.header.simulated

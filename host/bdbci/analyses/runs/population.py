@@ -131,7 +131,7 @@ def _leaky_features(signals: Signals, events: Events, window_s: Range) -> tuple[
     if not activity.bin_s <= window_s[1] - window_s[0] <= 60:
         raise BdbciError(
             f"the window, {window_s[0]:g} to {window_s[1]:g} s, must last from "
-            f"{activity.bin_s:g} to 60 s. Change --window-s."
+            f"{activity.bin_s:g} to 60 s. Change --window."
         )
     leaky = activity._replace(values=directions.leaky_rates(activity.values, activity.bin_s))
     # The leak makes steps finer than its time constant redundant.
@@ -145,7 +145,7 @@ def _trial_features(signals: Signals, events: Events, window_s: Range | None) ->
     if window_s or signals.end - signals.first < recording.n_samples:
         raise BdbciError(
             f"{recording.name} holds one rate a trial, and no times. "
-            "Leave out --window-s, --start and --stop."
+            "Leave out --window, --start and --stop."
         )
     return signals.read(0, signals.end).T[events.onsets_s.astype(int), :, None]
 

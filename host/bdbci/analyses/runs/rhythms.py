@@ -16,7 +16,7 @@ def run_irasa(signals: Signals, band_hz: Band = (0.5, 30.0)) -> Findings:
     if band_hz[0] < 2 / irasa.WINDOW_S:
         raise BdbciError(
             f"a 4 s window holds under two cycles of {band_hz[0]:g} Hz. "
-            "Start --band-hz at 0.5 or more."
+            "Start --band at 0.5 or more."
         )
     splits = [irasa.irasa(x, signals.rate_hz, band_hz) for x in signals.each_channel("irasa")]
     usable = [split for split in splits if np.isfinite(split.aperiodic).all()]
@@ -35,7 +35,7 @@ def run_irasa(signals: Signals, band_hz: Band = (0.5, 30.0)) -> Findings:
             f"one power law fits poorly (R² {np.nanmedian(fits):.2f}): the spectrum has a knee or "
             f"a broad peak, or a filter bends it from {band_hz[0] / widest:.2g} to "
             f"{band_hz[1] * widest:.3g} Hz. "
-            "Try another --band-hz."
+            "Try another --band."
         )
     numbers = {
         "exponent": exponent,
@@ -71,7 +71,7 @@ def run_pac(
     if amplitude_hz[0] <= phase_hz[1]:
         raise BdbciError(
             f"the amplitude band starts at {amplitude_hz[0]:g} Hz, and must lie above the phase "
-            f"band, which ends at {phase_hz[1]:g} Hz. Change --amplitude-hz or --phase-hz."
+            f"band, which ends at {phase_hz[1]:g} Hz. Change --amplitude-band or --phase-band."
         )
     rng, mains_hz = np.random.default_rng(seed), signals.mains_hz
     found = [

@@ -78,19 +78,19 @@ DECLARATION = Declaration(
     ),
     run_options=(
         Option(
-            "--input",
-            "input",
+            "--recording",
+            "recording",
             "what the host decodes (default: the simulated subject)",
             str,
-            "simulated|REC|lsl:NAME",
+            "REC|lsl:NAME",
         ),
         Option(
-            "--angles", "angles_deg", "the targets (default: 60,82,105,128)", _angles, "DEG,DEG"
+            "--angles-deg", "angles_deg", "the targets (default: 60,82,105,128)", _angles, "DEG,DEG"
         ),
         Option(
             "--angle-channel",
             "angle_channel",
-            "the input's channel that has the wrist's measured angle, in degrees",
+            "the recording's channel that has the wrist's measured angle, in degrees",
             str,
             "NAME",
         ),

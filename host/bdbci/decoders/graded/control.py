@@ -20,6 +20,7 @@ from bdbci.device.events import Event, Pulse
 from bdbci.device.impedance import SIMULATED_BOARDS
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
+from bdbci.lsl.inlet import PREFIX, open_stream
 from bdbci.recordings import Recording, open_recording
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import Alarmed, Sampled, SetPointSent
@@ -177,25 +178,23 @@ def control(
     model: GradedModel, channels: Sequence[str], session: Session, options: Mapping[str, Any]
 ) -> GradedControl:
     """From the options of `bdbci run`."""
-    name, stimulate = options.get("input", "simulated"), bool(options.get("stimulate"))
+    name, stimulate = options.get("recording", "simulated"), bool(options.get("stimulate"))
     simulated = session.client.link.board in SIMULATED_BOARDS
-    if stimulate and not simulated and not name.startswith("lsl:"):
+    if stimulate and not simulated and not name.startswith(PREFIX):
         raise BdbciError(
             f"the input is {name}, and a simulated or recorded signal may not drive a real output. "
-            "Give --input lsl:NAME, or leave out --stimulate."
+            "Give --recording lsl:NAME, or leave out --stimulate."
         )
     angles_deg = options.get("angles_deg", task.ANGLES_DEG)
     task.check_angles(angles_deg)
     if name == "simulated":
         source = simulated_source(model, channels, angles_deg, session_number=1)
-    elif name.startswith("lsl:"):
-        from bdbci.lsl.inlet import open_stream
-
+    elif name.startswith(PREFIX):
         # A scale of 1 lets rates and angles through, which have no unit of voltage.
-        stream = open_stream(name.removeprefix("lsl:"), scale=1.0)
+        stream = open_stream(name.removeprefix(PREFIX), scale=1.0)
         source = Source(stream, task.cues(angles_deg, time.time_ns()))
     elif "angles_deg" in options:
-        raise BdbciError("a recording cannot follow cues. Leave out --angles.")
+        raise BdbciError("a recording cannot follow cues. Leave out --angles-deg.")
     else:
         source = Source(open_recording(Path(name), require_units=False), iter(()))
     wrist = Wrist() if simulated else None
@@ -210,7 +209,7 @@ def simulated_source(
     if not set(channels) <= set(graded_subject.CHANNELS):
         raise BdbciError(
             "this model was not trained on the simulated subject, and so needs its own signal. "
-            "Give --input a recording, or lsl:NAME for a live stream."
+            "Give --recording a file, or lsl:NAME for a live stream."
         )
     subject = graded_subject.simulated_array(
         _SIMULATED_S, session_number, model.form.broadband, angles_deg

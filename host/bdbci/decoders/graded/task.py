@@ -46,7 +46,7 @@ def check_angles(angles_deg: Sequence[float]) -> None:
     for angle_deg in angles_deg:
         if not REST_DEG < angle_deg <= FULL_DEG:
             raise BdbciError(
-                f"--angles has {angle_deg:g}, but a target lies above the resting {REST_DEG:g} "
+                f"--angles-deg has {angle_deg:g}, but a target lies above the resting {REST_DEG:g} "
                 f"degrees, up to {FULL_DEG:g}. Give angles such as 60,82,105,128."
             )
 
