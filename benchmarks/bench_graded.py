@@ -10,11 +10,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-import bdbci
 from bdbci.bench.graded_demo import BLOCK_S, sitting
 from bdbci.decoders.graded.activity import ActivityReader, Input, wavelet_params
 from bdbci.decoders.graded.subject import simulated_array
 from bdbci.kernel import Kernel
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import Recording, open_recording
 from bdbci_core.kernel_ids import WAVELET
 from benchmarks.figure import Figure, best_time_s, public_data
@@ -74,8 +75,8 @@ def wrist_force() -> Iterator[Figure]:
         ("graded_beta_r2", {"regression": "beta"}, None),
     )
     for name, options, least in recipes:
-        model = bdbci.train(recording, decoder="graded", stop_s=_TRAINING_S, **options)
-        r2 = bdbci.evaluate(recording, model, start_s=_TRAINING_S).scores["r2"]
+        model = train(recording, decoder="graded", stop_s=_TRAINING_S, **options)
+        r2 = evaluate(recording, model, start_s=_TRAINING_S).scores["r2"]
         assert r2 is not None
         detail = (
             f"{split}; {model.training['cv_r2']:.3f} in cross-validation; "
@@ -96,7 +97,7 @@ def _peer_r2(recording: Recording) -> float:
 
 
 def task() -> Iterator[Figure]:
-    with sitting(bdbci.train(simulated_array(BLOCK_S), decoder="graded")) as day:
+    with sitting(train(simulated_array(BLOCK_S), decoder="graded")) as day:
         day.play()
     blocks = list(day.blocks.values())
     for name, outcome, paper in (

@@ -1,4 +1,7 @@
-"""The firmware. MicroPython runs it on the device, and CPython on the virtual bench."""
+"""The firmware. MicroPython runs it on the device, and CPython on the virtual bench.
+
+This package is private to bdbci, and may change in any release.
+"""
 
 VERSION = "0.1.0"
 

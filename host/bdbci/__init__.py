@@ -1,33 +1,53 @@
 """Train, evaluate and flash decoders for a bidirectional brain-computer interface.
 
-The names in `__all__` are the public API; every module below this one is private.
+The names in `__all__` are the whole public API, and keep working in later releases. Every module
+below this one is private, and may change in any release.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
 from bdbci.errors import BdbciError
 
-if TYPE_CHECKING:
-    from bdbci.analyses import analyse
-    from bdbci.models.evaluation import evaluate
-    from bdbci.models.model import load_model
-    from bdbci.models.training import train
-    from bdbci.recordings import open_recording
+if _typing.TYPE_CHECKING:
+    from bdbci._api import (
+        Analysis,
+        Evaluation,
+        Model,
+        Recording,
+        Trace,
+        analyse,
+        evaluate,
+        flash,
+        load_model,
+        open_recording,
+        status,
+        train,
+    )
 
-__all__ = ["BdbciError", "analyse", "evaluate", "load_model", "open_recording", "train"]
+__all__ = [
+    "Analysis",
+    "BdbciError",
+    "Evaluation",
+    "Model",
+    "Recording",
+    "Trace",
+    "analyse",
+    "evaluate",
+    "flash",
+    "load_model",
+    "open_recording",
+    "status",
+    "train",
+]
 
-# Loaded on first use, so that the command line starts without NumPy.
-_HOMES = {
-    "analyse": "analyses",
-    "evaluate": "models.evaluation",
-    "load_model": "models.model",
-    "open_recording": "recordings",
-    "train": "models.training",
-}
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __getattr__(name: str) -> _typing.Any:
+    """Loads them on first use, so that the command line starts without NumPy."""
+    if name not in __all__:
         raise AttributeError(f"module 'bdbci' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"bdbci.{_HOMES[name]}"), name)
+    return getattr(_importlib.import_module("bdbci._api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-import bdbci
 from bdbci.decoders.walk.subject import simulated_recording
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 
 
 def test_any_stretch_reads_the_same_as_the_whole():
@@ -13,6 +14,6 @@ def test_any_stretch_reads_the_same_as_the_whole():
 
 
 def test_the_papers_decoder_scores_near_the_papers_figure():
-    model = bdbci.train(simulated_recording(300), preset="paper")
-    scores = [bdbci.evaluate(simulated_recording(270, session), model).rho for session in (1, 2)]
+    model = train(simulated_recording(300), preset="paper")
+    scores = [evaluate(simulated_recording(270, session), model).rho for session in (1, 2)]
     assert np.mean(scores) == pytest.approx(0.89, abs=0.04)

@@ -1,4 +1,7 @@
-"""The C kernels on the host. On the device a native module has this name and these functions."""
+"""The C kernels on the host. On the device a native module has this name and these functions.
+
+This package is private to bdbci, and may change in any release.
+"""
 
 from typing import Any
 from zlib import crc32

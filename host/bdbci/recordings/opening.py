@@ -18,7 +18,7 @@ from bdbci.files import PathLike
 from bdbci.recordings import bids, limits
 from bdbci.recordings.assembly import assemble
 from bdbci.recordings.events import read_events
-from bdbci.recordings.formats import fif
+from bdbci.recordings.formats import fif, numpy_files
 from bdbci.recordings.naming import some
 from bdbci.recordings.options import Options
 from bdbci.recordings.recording import Recording
@@ -62,7 +62,7 @@ def open_recording(
     encoding: str | None = None,
     require_units: bool = True,
 ) -> Recording:
-    """Open a path or an `mne.io.Raw`; a Recording passes through.
+    """Open a path, an `mne.io.Raw` or an array; a Recording passes through.
 
     The options are those of the command line; see docs/recordings.md. Without `require_units`,
     signal of unknown unit is given as stored, with a warning, instead of being refused.
@@ -73,7 +73,7 @@ def open_recording(
     path = _find_file(Path(source)) if isinstance(source, str | os.PathLike) else None
     name = path.name if path else "the recording"
     with _naming(name):
-        found = _read_file(path, options) if path else fif.from_raw(source)
+        found = _read_file(path, options) if path else _in_memory(source, options)
         if events is not None:
             found.labels = read_events(Path(events), found, encoding)
         recording = assemble(found, name, options, require_units)
@@ -104,6 +104,12 @@ def _naming(name: str) -> Iterator[None]:
             f"cannot read {name}: it is damaged, or not what its name says ({cause}). "
             "Copy or export it again."
         ) from error
+
+
+def _in_memory(source: Any, options: Options) -> Source:
+    if isinstance(source, np.ndarray):
+        return numpy_files.from_array(source, options)
+    return fif.from_raw(source)
 
 
 def _read_file(path: Path, options: Options) -> Source:

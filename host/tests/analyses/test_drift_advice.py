@@ -6,9 +6,10 @@ import pytest
 from pyriemann.geometry.distance import distance_riemann
 from scipy import stats
 
-import bdbci
 from bdbci.analyses import analyse
 from bdbci.analyses.methods.spatial import gaussian_divergence, riemann_distance
+from bdbci.errors import BdbciError
+from bdbci.models.evaluation import evaluate
 from bdbci.recordings import Label, open_recording
 
 
@@ -73,7 +74,7 @@ def test_impedances_come_from_the_recordings_that_have_them(dates):
 )
 def test_a_bad_impedance_table_is_refused(text, cause, dates, tmp_path):
     (tmp_path / "z.csv").write_text(text)
-    with pytest.raises(bdbci.BdbciError, match=cause):
+    with pytest.raises(BdbciError, match=cause):
         analyse("drift", *dates(1, 1), impedances=tmp_path / "z.csv")
 
 
@@ -99,7 +100,7 @@ def test_on_real_ecog_the_score_decides_even_where_the_features_hold(cli, finger
     parts = [part(0), part(100), replace(part(200), labels=unrelated)]
     found = analyse("drift", *parts, model=model).numbers
     assert [row["advice"] for row in found["recordings"]] == ["keep", "keep", "retrain"]
-    assert found["recordings"][1]["rho"] == bdbci.evaluate(parts[1], model).rho
+    assert found["recordings"][1]["rho"] == evaluate(parts[1], model).rho
     assert found["recordings"][2]["divergence"] < found["divergence_limit"]
 
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import bdbci
 from bdbci.bench.cases import twin_output
 from bdbci.bench.hand import HANDS, closure
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS, declaration_of
 from bdbci.device import Client
 from bdbci.errors import BdbciError
-from bdbci.models.evaluation import ENGINES
+from bdbci.models.evaluation import ENGINES, evaluate
+from bdbci.models.model import load_model
 from bdbci.notes import Notes
 from bdbci.reports.decoder import training_page
 from bdbci.runs.reader import read_log
@@ -48,7 +48,7 @@ def test_no_decision_depends_on_later_signal(trained, engine):
     later = slice(int(cut_s * recording.rate_hz) + 1, None)
     changed[:, later] = 2 * changed[:, later][:, ::-1]
     before, after = (
-        bdbci.evaluate(each, trained.model, engine=engine, stop_s=16).trace
+        evaluate(each, trained.model, engine=engine, stop_s=16).trace
         for each in (recording, trained.with_signal(changed))
     )
     known = before.time_s <= cut_s
@@ -59,12 +59,12 @@ def test_no_decision_depends_on_later_signal(trained, engine):
 
 
 def test_the_file_keeps_the_model(trained):
-    model, loaded = trained.model, bdbci.load_model(trained.model_path)
+    model, loaded = trained.model, load_model(trained.model_path)
     assert (loaded.image, loaded.channels) == (model.image, model.channels)
     assert loaded.training["chosen"].keys() == model.training["chosen"].keys()
     for engine in ENGINES:
         ours, theirs = (
-            bdbci.evaluate(trained.recording, each, engine=engine, stop_s=10).trace
+            evaluate(trained.recording, each, engine=engine, stop_s=10).trace
             for each in (model, loaded)
         )
         assert np.array_equal(ours.value, theirs.value)
@@ -85,7 +85,7 @@ def test_its_training_page_has_its_settings_and_load(trained):
 
 def test_fixed_point_follows_float(trained):
     fixed = trained.result.trace
-    exact = bdbci.evaluate(trained.recording, trained.model, engine="float").trace
+    exact = evaluate(trained.recording, trained.model, engine="float").trace
     scale = trained.model.notes.scale
     assert np.array_equal(fixed.time_s, exact.time_s)
     assert np.mean(fixed.state == exact.state) >= 0.99
@@ -101,7 +101,7 @@ def test_thresholds_can_be_set_if_there_are_any(trained):
     low = model.notes.scale.value(0.002)
     lenient = model.with_thresholds(low, low)
     assert lenient.notes == replace(model.notes, thresholds=(low, low))
-    moving = bdbci.evaluate(trained.recording, lenient).trace.state
+    moving = evaluate(trained.recording, lenient).trace.state
     assert np.flatnonzero(moving)[0] < np.flatnonzero(trained.result.trace.state)[0]
     with pytest.raises(BdbciError, match="IDLE's not above"):
         model.with_thresholds(*map(model.notes.scale.value, (0.4, 0.6)))
@@ -113,7 +113,7 @@ def test_lost_signal_is_idle_and_unscored_and_passes(trained, lost):
     whole = trained.result.trace
     from_s = whole.time_s[whole.state == 1][0] + 0.5
     signal[:, round(from_s * rate_hz) : round((from_s + 2) * rate_hz)] = lost
-    result = bdbci.evaluate(trained.with_signal(signal), trained.model)
+    result = evaluate(trained.with_signal(signal), trained.model)
     trace = result.trace
     during = (from_s + 0.6 < trace.time_s) & (trace.time_s < from_s + 2)
     assert during.any()
@@ -136,7 +136,7 @@ def test_a_recording_that_cannot_be_decoded_is_refused(trained):
         (replace(recording, rate_hz=recording.rate_hz / 100), {}, "needs"),
     ]:
         with pytest.raises(BdbciError, match=cause):
-            bdbci.evaluate(spoilt, model, **options)
+            evaluate(spoilt, model, **options)
 
 
 def test_the_twin_the_host_and_the_m0_agree_to_the_bit(trained):

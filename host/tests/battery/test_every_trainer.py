@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import bdbci
 from bdbci.decoders import DECODERS, find_decoder, find_wrapper
 from bdbci.decoders.options import options_of, takers_by_keyword
 from bdbci.errors import BdbciError
+from bdbci.models.training import train
 
 every_decoder = pytest.mark.parametrize("name", DECODERS)
 
@@ -32,7 +32,7 @@ def test_bad_data_is_refused(name):
         (subject, {"channels": ["nowhere"]}, "no channel nowhere"),
     ]:
         with pytest.raises(BdbciError, match=cause):
-            bdbci.train(recording, decoder=name, **{**example.options, **options})
+            train(recording, decoder=name, **{**example.options, **options})
 
 
 @every_decoder
@@ -42,9 +42,9 @@ def test_anothers_option_is_refused_by_name_before_anything_is_read(name):
     for keyword, takers in foreign.items():
         flag = next(iter(takers.values())).flag
         with pytest.raises(BdbciError, match=f"{flag} is an option of {', '.join(takers)}, not"):
-            bdbci.train("absent.edf", decoder=name, **{keyword: 1})
+            train("absent.edf", decoder=name, **{keyword: 1})
     with pytest.raises(BdbciError, match="no option 'bandz'"):
-        bdbci.train("absent.edf", decoder=name, bandz=1)
+        train("absent.edf", decoder=name, bandz=1)
 
 
 def test_the_command_refuses_anothers_option_too(cli, tmp_path):
@@ -54,7 +54,7 @@ def test_the_command_refuses_anothers_option_too(cli, tmp_path):
 
 def test_a_value_from_python_is_checked_as_a_typed_one():
     with pytest.raises(BdbciError, match="bands_hz: expected bands"):
-        bdbci.train("absent.edf", bands_hz=[8, 12])
+        train("absent.edf", bands_hz=[8, 12])
 
 
 def test_decoders_that_share_a_flag_mean_one_thing_by_it():
@@ -88,17 +88,17 @@ def test_its_page_of_the_manual_has_its_options(name):
 def test_a_model_that_cannot_keep_up_is_refused(monkeypatch):
     subject = find_decoder("walk").subject(60, 0, False, (5, 5))
     options = {"preset": "paper", "channels": subject.channels[:4]}
-    load = bdbci.train(subject, **options).training["device"]["load"]
+    load = train(subject, **options).training["device"]["load"]
     monkeypatch.setattr("bdbci.models.device_cost.PICO_HZ", 125e6 * load / 0.7)
-    assert "leaves little" in bdbci.train(subject, **options).training["warnings"][-1]
+    assert "leaves little" in train(subject, **options).training["warnings"][-1]
     monkeypatch.setattr("bdbci.models.device_cost.PICO_HZ", 125e6 * load)
     with pytest.raises(BdbciError, match="cannot keep up"):
-        bdbci.train(subject, **options)
+        train(subject, **options)
 
 
 def test_a_veto_on_a_full_amplifier_takes_the_input_of_the_least_useful_channel():
     veto = find_wrapper("veto")
     subject = veto.subject(find_decoder("walk").subject(40, 0, False, (5, 5)), ["EOG"], 0)
-    wired = bdbci.train(subject, preset="paper", **veto.example()).frontend
+    wired = train(subject, preset="paper", **veto.example()).frontend
     assert (wired.channels[-1], sorted(wired.inputs)) == ("EOG", list(range(32)))
     assert [subject.channels[number] for number in wired.inputs[:-1]] == list(wired.channels[:-1])

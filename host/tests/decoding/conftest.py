@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import bdbci
+from bdbci.models.training import train
 
 
 def _make_raw(seconds=120, rate_hz=500, channels=4, seed=0, period_s=5, depth=1.0, responsive=(0,)):
@@ -33,4 +33,4 @@ def make_raw():
 
 @pytest.fixture(scope="session", params=[None, "paper"], ids=["default", "paper"])
 def model(request):
-    return bdbci.train(_make_raw(), preset=request.param)
+    return train(_make_raw(), preset=request.param)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import bdbci
 from bdbci.bench.cases import twin_output
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
 from bdbci.decoders.walk import paper, search
+from bdbci.errors import BdbciError
 from bdbci.kernel import Kernel, to_params
+from bdbci.recordings import open_recording
 from bdbci.signals.feed import Feed, to_counts
 from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
@@ -36,7 +37,7 @@ def window_errors(design, counts, signal_uv):
 
 @pytest.fixture(scope="module")
 def ecog_uv(data_dir):
-    feed = Feed(bdbci.open_recording(data_dir / "ecog-fingers" / "fingers.edf"), FRONTEND)
+    feed = Feed(open_recording(data_dir / "ecog-fingers" / "fingers.edf"), FRONTEND)
     return np.concatenate([blocks for blocks, _ in feed.microvolts()])
 
 
@@ -93,5 +94,5 @@ def test_precision_returns_after_a_huge_artifact():
 
 
 def test_a_band_that_the_arithmetic_cannot_hold_is_refused():
-    with pytest.raises(bdbci.BdbciError, match=r"0\.1-0\.2 Hz is too low or too narrow"):
+    with pytest.raises(BdbciError, match=r"0\.1-0\.2 Hz is too low or too narrow"):
         BandPower(((0.1, 0.2),)).quantise(FRONTEND)

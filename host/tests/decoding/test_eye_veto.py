@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import bdbci
 from bdbci.bench.cases import CASES
 from bdbci.bench.hand import closure
 from bdbci.bench.trial import configured_rig
@@ -15,6 +14,8 @@ from bdbci.decoders.veto.subject import with_eyes
 from bdbci.device.session import Jobs
 from bdbci.errors import BdbciError
 from bdbci.kernel import Kernel
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import open_recording
 from bdbci_core.kernel_ids import HYBRID, SLICED, STATE, STATUS, UNFINISHED, VETO, VETOED
 
@@ -44,19 +45,19 @@ def during(trace, values, start_s, stop_s):
 
 @pytest.fixture(scope="module")
 def hybrid():
-    return bdbci.train(eeg(), decoder="hybrid", preset="paper", **TYPED)
+    return train(eeg(), decoder="hybrid", preset="paper", **TYPED)
 
 
 @pytest.fixture(scope="module")
 def threshold():
     minute = glancing(field_potential_subject(30, 0, False, (5, 5)), [])
-    return bdbci.train(minute, decoder="threshold", preset="paper", **TYPED)
+    return train(minute, decoder="threshold", preset="paper", **TYPED)
 
 
 @pytest.mark.parametrize("engine", ["fixed", "float"])
 def test_a_glance_stops_at_once_and_until_the_decoder_has_been_idle(threshold, engine):
     subject = glancing(field_potential_subject(24, 1, False, (4, 10)), [7.0])
-    trace = bdbci.evaluate(subject, threshold, engine=engine).trace
+    trace = evaluate(subject, threshold, engine=engine).trace
     assert during(trace, trace.state, 6, 7).all()
     assert 7 < trace.time_s[trace.vetoed][0] <= 7.15, "between two of the decoder's decisions"
     assert not during(trace, trace.state, 7.15, 18).any(), "the wish to move lasts until 14 s"
@@ -67,7 +68,7 @@ def test_the_papers_hybrid_is_blocked_for_a_second_and_a_half(hybrid):
     def pulse(signal_uv, times_s):
         signal_uv[-1] += 350 * ((times_s > 6) & (times_s < 6.06))
 
-    trace = bdbci.evaluate(altered(glancing(eeg(12, 1, (1, 11)), []), pulse), hybrid).trace
+    trace = evaluate(altered(glancing(eeg(12, 1, (1, 11)), []), pulse), hybrid).trace
     assert trace.time_s[trace.vetoed] == pytest.approx(6.1 + np.arange(15) / 10)
     assert during(trace, trace.state, 7.55, 9).any()
 
@@ -80,7 +81,7 @@ def test_nothing_moves_without_an_eye_signal(threshold, fault, engine):
         signal_uv[-1, times_s >= 6] = noise_uv * (fault == "shorted")
 
     subject = altered(glancing(field_potential_subject(14, 1, False, (2, 12)), []), fail)
-    trace = bdbci.evaluate(subject, threshold, engine=engine).trace
+    trace = evaluate(subject, threshold, engine=engine).trace
     assert during(trace, trace.state, 4, 6).all()
     assert not during(trace, trace.state | trace.has_signal, 8.5, 14).any()
     assert not trace.vetoed.any()
@@ -138,7 +139,7 @@ def test_a_glance_stops_the_exoskeleton(make_raw):
     def subject(seconds, period_s, glances_s):
         return glancing(open_recording(make_raw(seconds, period_s=period_s)), glances_s)
 
-    model = bdbci.train(subject(60, 5, []), preset="paper", **TYPED)
+    model = train(subject(60, 5, []), preset="paper", **TYPED)
     last_steps_s = []
     for glances_s in ([], [15.0]):
         with configured_rig("cpython", model.image) as rig:
@@ -160,9 +161,7 @@ def test_the_threshold_is_the_mean_less_two_deviations_of_a_separate_recording()
 
     eyes = altered(glancing(eeg(20), starts_s), only_glances)
     brain = replace(eeg(40), channels=eeg().channels[:-1])
-    chosen = bdbci.train(brain, decoder="hybrid", veto="EOG", veto_recording=eyes).training[
-        "chosen"
-    ]
+    chosen = train(brain, decoder="hybrid", veto="EOG", veto_recording=eyes).training["chosen"]
     sizes_uv = np.abs(sizes_uv)
     assert chosen["veto_movements"] == 6
     assert chosen["veto_threshold_uv"] / chosen["veto_mean_uv"] == pytest.approx(
@@ -184,7 +183,7 @@ def test_the_threshold_is_the_mean_less_two_deviations_of_a_separate_recording()
 )
 def test_refusals(options, said):
     with pytest.raises(BdbciError, match=said):
-        bdbci.train(eeg(44), decoder="hybrid", **options)
+        train(eeg(44), decoder="hybrid", **options)
 
 
 @pytest.mark.parametrize("reading", [("--units", "mV"), ("--scale", 1000)])
@@ -199,21 +198,21 @@ def test_a_tables_eye_channel_takes_the_unit_that_is_typed(cli, tmp_path, readin
     np.savetxt(table, rows, "%.6f", ",", header=header, comments="")
     options = ("--decoder", "hybrid", "--move", 1, "--veto", "eog", "--veto-labels", 2)
     done = cli("train", table, *reading, *options, "-o", tmp_path / "model.npz", "--json")
-    expected = bdbci.train(subject, decoder="hybrid", veto="EOG").training["chosen"]
+    expected = train(subject, decoder="hybrid", veto="EOG").training["chosen"]
     assert done.json["chosen"]["veto_threshold_uv"] == pytest.approx(expected["veto_threshold_uv"])
 
 
 def test_a_dead_eye_channel_is_refused():
     dead = altered(eeg(44), lambda signal_uv, _: signal_uv[-1].fill(0))
     with pytest.raises(BdbciError, match="EOG is missing, flat"):
-        bdbci.train(dead, decoder="hybrid", **TYPED)
+        train(dead, decoder="hybrid", **TYPED)
 
 
 def test_an_eye_channel_of_unknown_unit_is_refused():
     with pytest.raises(BdbciError, match=r"unit of EOG .* is blank"):
-        bdbci.train(replace(eeg(44), units=(*["uV"] * 5, "")), decoder="hybrid", **TYPED)
+        train(replace(eeg(44), units=(*["uV"] * 5, "")), decoder="hybrid", **TYPED)
 
 
 def test_the_decoder_that_runs_on_the_host_takes_no_veto():
     with pytest.raises(BdbciError, match="--veto"):
-        bdbci.train(eeg(44), decoder="graded", **TYPED)
+        train(eeg(44), decoder="graded", **TYPED)

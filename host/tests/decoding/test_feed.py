@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import bdbci
+from bdbci.errors import BdbciError
 from bdbci.recordings import Recording
 from bdbci.signals import feed as feed_module
 from bdbci.signals.feed import Feed
@@ -61,5 +61,5 @@ def test_a_gap_spoils_its_own_blocks_and_its_jump_does_not_ring():
 
 
 def test_a_slower_recording_is_refused():
-    with pytest.raises(bdbci.BdbciError, match="sampled at 250 Hz, but the model needs 500 Hz"):
+    with pytest.raises(BdbciError, match="sampled at 250 Hz, but the model needs 500 Hz"):
         fed(tone(10, 250), 250)

@@ -11,12 +11,13 @@ from scipy.signal import lfilter
 from scipy.special import expit
 from sklearn.svm import SVR
 
-import bdbci
 from bdbci.decoders.graded.activity import ActivityReader
 from bdbci.decoders.graded.features import Smoother, fit_features, smooth
 from bdbci.decoders.graded.regression import fit_beta, fit_support_vectors
 from bdbci.decoders.graded.subject import simulated_array
 from bdbci.errors import BdbciError
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import Recording
 from host.tests.recordings.recording_writers import nev
 
@@ -55,7 +56,7 @@ def altered(recording, change):
 
 @pytest.fixture(scope="module")
 def model():
-    return bdbci.train(simulated_array(120), decoder="graded")
+    return train(simulated_array(120), decoder="graded")
 
 
 @pytest.mark.parametrize(("rate_hz", "first_scale"), [(30_000, 3), (24_414.0625, 3), (10_000, 1)])
@@ -148,10 +149,10 @@ def test_beta_regression_finds_the_channels_that_matter_and_few_others():
     "options", [{"preset": "paper"}, {"regression": "beta", "drift_removal": True}]
 )
 def test_other_recipes_survive_the_file_and_have_ids_of_their_own(options, model, tmp_path):
-    other = bdbci.train(simulated_array(120), decoder="graded", **options)
+    other = train(simulated_array(120), decoder="graded", **options)
     other.save(tmp_path / "m.npz")
     subject = simulated_array(60, session=1)
-    before, after = (bdbci.evaluate(subject, each) for each in (other, tmp_path / "m.npz"))
+    before, after = (evaluate(subject, each) for each in (other, tmp_path / "m.npz"))
     assert (before.trace.value == after.trace.value).all()
     assert after.scores["r2"] > 0.3
     assert other.model_id != model.model_id
@@ -164,9 +165,7 @@ def test_a_missing_dead_or_strange_input_gives_no_stimulation(model, fault):
         return np.where((times_s >= 16) & (times_s < 19), spoilt, samples)
 
     subject = simulated_array(30, 1, angles_deg=[128])
-    clean, trace = (
-        bdbci.evaluate(each, model).trace for each in (subject, altered(subject, spoil))
-    )
+    clean, trace = (evaluate(each, model).trace for each in (subject, altered(subject, spoil)))
     during = (trace.time_s >= 16.5) & (trace.time_s <= 19)
     assert clean.state[during].all()
     assert not trace.state[during].any()
@@ -178,7 +177,7 @@ def test_faulty_channels_are_left_out():
         samples[0], samples[1] = 7, np.nan
         return samples
 
-    trained = bdbci.train(altered(simulated_array(40), spoil), decoder="graded")
+    trained = train(altered(simulated_array(40), spoil), decoder="graded")
     assert trained.channels[0] == "sim3"
     assert "sim1, sim2" in trained.training["warnings"][0]
 
@@ -199,12 +198,12 @@ def test_faulty_channels_are_left_out():
 )
 def test_bad_training_data_is_refused_by_name(recording, options, said):
     with pytest.raises(BdbciError, match=said):
-        bdbci.train(recording, decoder="graded", **options)
+        train(recording, decoder="graded", **options)
 
 
 def test_a_model_of_rates_refuses_broadband_signal(model):
     with pytest.raises(BdbciError, match="the model is for binned rates at 20 Hz"):
-        bdbci.evaluate(simulated_array(3, broadband=True), model)
+        evaluate(simulated_array(3, broadband=True), model)
 
 
 def trained_r2(cli, path, *words):

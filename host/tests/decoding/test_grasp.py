@@ -9,7 +9,6 @@ from pyriemann.geometry.distance import distance_riemann
 from pyriemann.tangentspace import TangentSpace
 from scipy.stats import ortho_group
 
-import bdbci
 from bdbci.bench.cases import CASES
 from bdbci.decoders.grasp import tangent, trainer
 from bdbci.decoders.grasp.control import Control, Follower, fit_transitions
@@ -19,6 +18,7 @@ from bdbci.decoders.grasp.subject import grasping_subject
 from bdbci.decoders.interface import Request
 from bdbci.errors import BdbciError
 from bdbci.kernel import Kernel
+from bdbci.models.training import train
 from bdbci.recordings import IDLE, MOVE, Classes, open_recording
 from bdbci.signals.dataset import load_dataset
 from bdbci.signals.feed import Feed
@@ -47,7 +47,7 @@ def fit_once(dataset, rows=None, request=Request()):  # noqa: B008
 
 @pytest.fixture(scope="module")
 def grasp(make_raw):
-    return bdbci.train(make_raw(60, channels=2), decoder="grasp")
+    return train(make_raw(60, channels=2), decoder="grasp")
 
 
 def counts_for(model, raw):
@@ -208,8 +208,8 @@ def test_a_test_fold_has_no_say_in_its_model(make_raw):
 
 def test_what_cannot_work_is_refused(make_raw):
     with pytest.raises(BdbciError, match="--freeze is 61 s; give 0 to 60"):
-        bdbci.train(make_raw(30), decoder="grasp", freeze_s=61)
+        train(make_raw(30), decoder="grasp", freeze_s=61)
     with pytest.raises(BdbciError, match="55-95 Hz reaches the Nyquist"):
-        bdbci.train(make_raw(30, rate_hz=160), decoder="grasp", preset="paper")
+        train(make_raw(30, rate_hz=160), decoder="grasp", preset="paper")
     with pytest.raises(BdbciError, match=r"no whole 0\.5 s windows"):
-        bdbci.train(make_raw(30, period_s=0.3), decoder="grasp", preset="paper")
+        train(make_raw(30, period_s=0.3), decoder="grasp", preset="paper")

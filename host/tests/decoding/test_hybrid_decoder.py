@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from statsmodels.regression.linear_model import burg as library_burg
 
-import bdbci
 from bdbci.decoders import find_decoder
 from bdbci.decoders.hybrid.burg import burg
 from bdbci.decoders.hybrid.montage import laplacians
 from bdbci.decoders.hybrid.subject import eeg_subject
 from bdbci.decoders.interface import Request
 from bdbci.errors import BdbciError
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import open_recording
 from bdbci.scores.trace import Trace
 from bdbci.signals.feed import Feed
@@ -25,7 +26,7 @@ def subject(duration_s=90, session=0):
 
 @pytest.fixture(scope="module")
 def paper():
-    return bdbci.train(subject(), decoder="hybrid", preset="paper")
+    return train(subject(), decoder="hybrid", preset="paper")
 
 
 def test_burg_matches_statsmodels_and_keeps_the_signals_power():
@@ -43,7 +44,7 @@ def test_burg_matches_statsmodels_and_keeps_the_signals_power():
 
 def test_the_fixed_point_spectrum_is_the_float_one_on_real_eeg(data_dir):
     run = open_recording(data_dir / "eeg-motor/S001R03.edf")
-    model = bdbci.train(run, decoder="hybrid", preset="paper", move=["T1", "T2"])
+    model = train(run, decoder="hybrid", preset="paper", move=["T1", "T2"])
     assert model.channels == ("C3..", "F3..", "T7..", "P3..", "Cz..")
     counts = np.concatenate([blocks for blocks, _ in Feed(run, model.frontend).counts()])
     fixed, exact = model.kernel().run(counts), model.float_engine()(counts, 0)
@@ -57,11 +58,11 @@ def test_the_paper_preset_finds_the_rhythm_and_sets_two_deviations(paper):
     chosen = paper.training["chosen"]
     assert (paper.frontend.rate_hz, chosen["site"]) == (200, "C3")
     assert 10 <= chosen["frequency_hz"] <= 12
-    one = bdbci.train(subject(), decoder="hybrid", preset="paper", erd_sds=1).float_model
+    one = train(subject(), decoder="hybrid", preset="paper", erd_sds=1).float_model
     falls = [np.log(each.reference / each.rule.threshold) for each in (one, paper.float_model)]
     assert falls[1] == pytest.approx(2 * falls[0])
     assert falls[0] > 0.05
-    assert bdbci.evaluate(subject(45, 1), paper).rho > 0.5
+    assert evaluate(subject(45, 1), paper).rho > 0.5
 
 
 @pytest.mark.parametrize("rhythm_falls", [True, False])
@@ -69,7 +70,7 @@ def test_the_default_is_never_bolder_than_two_deviations(rhythm_falls):
     cued = subject()
     cued = cued if rhythm_falls else replace(cued, read=eeg_subject(90, 0, True, (4, 5)).read)
     default, two = (
-        bdbci.train(cued, decoder="hybrid", **options).training for options in ({}, {"erd_sds": 2})
+        train(cued, decoder="hybrid", **options).training for options in ({}, {"erd_sds": 2})
     )
     assert default["chosen"]["stop_erd_percent"] >= two["chosen"]["start_erd_percent"] > 0
     assert default["cv_closing_at_rest"] <= two["cv_closing_at_rest"]
@@ -87,7 +88,7 @@ def test_a_faulty_signal_is_not_taken_for_desynchronisation(paper, fault):
     else:
         later *= 0.1 if fault == "faint" else 10
     faulty = replace(whole, read=lambda picks, first, end: signal_uv[list(picks), first:end])
-    trace = bdbci.evaluate(faulty, paper).trace
+    trace = evaluate(faulty, paper).trace
     assert trace.state[trace.time_s < 10].mean() > 0.5
     assert not trace.state[trace.time_s > 11].any()
 
@@ -115,7 +116,7 @@ def test_the_default_chooses_the_side_that_responds():
     recording = replace(
         both, channels=names, read=lambda picks, first, end: signal_uv[list(picks), first:end]
     )
-    model = bdbci.train(recording, decoder="hybrid")
+    model = train(recording, decoder="hybrid")
     assert model.channels == ("C4", "F4", "T8", "P4")
     assert any("lacks Cz" in each for each in model.training["warnings"])
 
@@ -133,7 +134,7 @@ def test_the_default_chooses_the_side_that_responds():
 )
 def test_refusals(options, said):
     with pytest.raises(BdbciError, match=said):
-        bdbci.train(subject(40), decoder="hybrid", **options)
+        train(subject(40), decoder="hybrid", **options)
 
 
 def test_a_closing_counts_as_vetoed_only_if_it_was_incomplete():

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-import bdbci
+from bdbci.errors import BdbciError
+from bdbci.models.evaluation import evaluate
+from bdbci.models.model import load_model
 
 
 @pytest.fixture
@@ -17,13 +19,13 @@ def rewrite(path, **changes):
 
 
 def test_a_saved_model_decodes_the_same(model, saved, make_raw):
-    loaded, raw = bdbci.load_model(saved), make_raw(seconds=20, seed=1)
+    loaded, raw = load_model(saved), make_raw(seconds=20, seed=1)
     assert (loaded.image, loaded.classes) == (model.image, model.classes)
     assert loaded.training == model.training
     assert loaded.float_model.quantise(loaded.frontend) == model.float_model.quantise(
         model.frontend
     )
-    before, after = (bdbci.evaluate(raw, m, engine="float").trace for m in (model, loaded))
+    before, after = (evaluate(raw, m, engine="float").trace for m in (model, loaded))
     np.testing.assert_array_equal(before.value, after.value)
 
 
@@ -48,8 +50,8 @@ def test_numpy_alone_reads_the_file(saved):
 )
 def test_an_altered_file_is_refused(saved, changes, message):
     rewrite(saved, **changes)
-    with pytest.raises(bdbci.BdbciError, match=message):
-        bdbci.load_model(saved)
+    with pytest.raises(BdbciError, match=message):
+        load_model(saved)
 
 
 def test_damage_anywhere_is_refused_or_harmless(model, saved):
@@ -58,8 +60,8 @@ def test_damage_anywhere_is_refused_or_harmless(model, saved):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :]):
             saved.write_bytes(damaged)
             try:
-                assert bdbci.load_model(saved).image == model.image
-            except bdbci.BdbciError:
+                assert load_model(saved).image == model.image
+            except BdbciError:
                 refused += 1
     assert refused > len(whole) / 41
 
@@ -71,7 +73,7 @@ def test_a_failed_save_keeps_the_old_file(model, saved, monkeypatch):
 
     before = saved.read_bytes()
     monkeypatch.setattr(np, "savez", full_disk)
-    with pytest.raises(bdbci.BdbciError, match="No space left"):
+    with pytest.raises(BdbciError, match="No space left"):
         model.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
@@ -82,11 +84,11 @@ def test_new_thresholds_reach_both_engines(model, make_raw):
     lenient, strict = model.with_thresholds(0.01, 0.001), model.with_thresholds(0.999, 0.99)
     assert len({lenient.model_id, strict.model_id, model.model_id}) == 3
     for engine in ("fixed", "float"):
-        before, after = (bdbci.evaluate(raw, m, engine=engine).trace for m in (lenient, strict))
+        before, after = (evaluate(raw, m, engine=engine).trace for m in (lenient, strict))
         np.testing.assert_array_equal(after.value, before.value)
         assert after.state.mean() < before.state.mean()
     for crossed_or_extreme in ((0.4, 0.6), (1, 0.5), (0.5, 0), (np.nan, 0.4)):
-        with pytest.raises(bdbci.BdbciError, match="Both must be"):
+        with pytest.raises(BdbciError, match="Both must be"):
             model.with_thresholds(*crossed_or_extreme)
 
 

@@ -5,11 +5,13 @@ import pytest
 from scipy import signal
 from scipy.special import expit, logit
 
-import bdbci
 from bdbci.decoders.bandpower import BandPower, FloatBandPower
 from bdbci.decoders.walk import paper
 from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.cpca import class_basis, fit_subspaces
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
+from bdbci.recordings import open_recording
 from bdbci.signals.feed import Feed
 from bdbci.signals.frontend import Frontend
 
@@ -47,8 +49,8 @@ def test_band_power_matches_the_golden_data(data_dir):
 
 def test_the_preset_is_the_paper_end_to_end(make_raw):
     """The paper's steps written out plainly give the preset's probabilities."""
-    recording = bdbci.open_recording(make_raw(depth=0.2))
-    model = bdbci.train(recording, preset="paper")
+    recording = open_recording(make_raw(depth=0.2))
+    model = train(recording, preset="paper")
     counts = np.concatenate([blocks for blocks, _ in Feed(recording, model.frontend).counts()])
     samples = counts.reshape(-1, 4).T.astype(float)
     samples -= samples.mean(axis=0)
@@ -58,7 +60,7 @@ def test_the_preset_is_the_paper_end_to_end(make_raw):
     middles_s = (np.arange(len(features)) + 0.5) * 0.75
     (fitted,) = fit_subspaces(features, (middles_s // 5) % 2 == 1)
 
-    trace = bdbci.evaluate(recording, model).trace
+    trace = evaluate(recording, model).trace
     np.testing.assert_allclose(trace.time_s, middles_s + 0.375)
     np.testing.assert_allclose(trace.value, expit(fitted.evidence(features)), atol=0.01)
     assert model.float_model.control == Control(0.0, 0.6, 0.4, 1)

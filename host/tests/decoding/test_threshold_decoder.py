@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import bdbci
 from bdbci.decoders.threshold.subject import field_potential_subject
 from bdbci.errors import BdbciError
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
 from bdbci.recordings import Recording
 
 RATE_HZ = 1280
@@ -32,13 +33,13 @@ def white(densities, seconds_each=4, rate_hz=RATE_HZ, seed=0):
 
 
 def states_at(model, signal_uv, times_s, engine="fixed"):
-    trace = bdbci.evaluate(recording_of(signal_uv), model, engine=engine).trace
+    trace = evaluate(recording_of(signal_uv), model, engine=engine).trace
     return trace.state[np.searchsorted(trace.time_s, times_s)].tolist()
 
 
 @pytest.fixture(scope="module")
 def paper():
-    return bdbci.train(recording_of(white([1.5])), decoder="threshold", preset="paper", **TYPED)
+    return train(recording_of(white([1.5])), decoder="threshold", preset="paper", **TYPED)
 
 
 @pytest.mark.parametrize("engine", ["fixed", "float"])
@@ -49,7 +50,7 @@ def test_it_closes_above_one_threshold_and_opens_below_the_other(paper, engine):
 
 def test_the_paper_preset_has_the_papers_timing_and_true_units(paper):
     signal_uv = white([6], 20)
-    trace = bdbci.evaluate(recording_of(signal_uv), paper).trace
+    trace = evaluate(recording_of(signal_uv), paper).trace
     assert np.diff(trace.time_s) == pytest.approx(0.5)
     assert paper.training["chosen"]["window_s"] == 1
     hz, density = signal.welch(signal_uv, RATE_HZ)
@@ -79,7 +80,7 @@ def test_a_rise_in_hum_closes_the_papers_hand_but_not_the_defaults(mains_hz):
     louder_uv = white([0.2], 24, seed=1) + np.interp(times_s, [4, 6], [5, 40]) * hum
     closed = {}
     for preset in (None, "paper"):
-        model = bdbci.train(calibration, decoder="threshold", preset=preset)
+        model = train(calibration, decoder="threshold", preset=preset)
         closed[preset] = np.mean(states_at(model, louder_uv, np.arange(8, 23, 0.5)))
         assert any("mains" in each for each in model.training["warnings"]) == bool(preset)
     assert closed["paper"] == 1
@@ -89,19 +90,19 @@ def test_a_rise_in_hum_closes_the_papers_hand_but_not_the_defaults(mains_hz):
 @pytest.mark.parametrize("labelled", [True, False])
 def test_one_minute_finds_the_modulated_channels_and_thresholds(labelled):
     minute = field_potential_subject(60, 0, False, (5, 5))
-    model = bdbci.train(minute if labelled else replace(minute, labels=()), decoder="threshold")
+    model = train(minute if labelled else replace(minute, labels=()), decoder="threshold")
     assert model.channels == RESPONSIVE
     assert model.frontend.inputs == (0, 2, 3, 5, 6, 8, 9, 11)
     assert not model.training["warnings"]
     assert (model.training["cv_rho"] is not None) == labelled
-    assert bdbci.evaluate(field_potential_subject(30, 1, False, (5, 5)), model).rho > 0.85
+    assert evaluate(field_potential_subject(30, 1, False, (5, 5)), model).rho > 0.85
 
 
 def test_a_minute_of_rest_is_enough():
     rest = field_potential_subject(60, 0, True, (5, 5))
-    assert "arbitrary" in bdbci.train(rest, decoder="threshold").training["warnings"][-1]
-    model = bdbci.train(rest, decoder="threshold", channels=RESPONSIVE)
-    assert bdbci.evaluate(field_potential_subject(30, 1, False, (5, 5)), model).rho > 0.75
+    assert "arbitrary" in train(rest, decoder="threshold").training["warnings"][-1]
+    model = train(rest, decoder="threshold", channels=RESPONSIVE)
+    assert evaluate(field_potential_subject(30, 1, False, (5, 5)), model).rho > 0.75
 
 
 @pytest.mark.parametrize(
@@ -109,7 +110,7 @@ def test_a_minute_of_rest_is_enough():
 )
 def test_a_slow_recording_narrows_the_band_with_a_warning(rate_hz, device_hz, top_hz):
     recording = recording_of(white([1.5], rate_hz=rate_hz), rate_hz)
-    model = bdbci.train(recording, decoder="threshold", **TYPED)
+    model = train(recording, decoder="threshold", **TYPED)
     assert model.frontend.rate_hz == device_hz
     assert model.training["chosen"]["band_hz"] == [[100, top_hz]]
     assert any("narrows" in each for each in model.training["warnings"]) == (top_hz < 500)
@@ -118,7 +119,7 @@ def test_a_slow_recording_narrows_the_band_with_a_warning(rate_hz, device_hz, to
 @pytest.mark.parametrize("typed", ["10uV2/Hz", "10 µV²/Hz", "1e-11V^2/Hz", "1e-5mV2/Hz", "10"])
 def test_thresholds_are_typed_with_units(typed):
     options = {**TYPED, "close_above_uv2_per_hz": typed}
-    model = bdbci.train(recording_of(white([1.5])), decoder="threshold", **options)
+    model = train(recording_of(white([1.5])), decoder="threshold", **options)
     assert model.training["chosen"]["close_above_uv2_per_hz"] == 10
 
 
@@ -139,4 +140,4 @@ def test_refusals(rate_hz, close, below, said):
     recording = recording_of(white([1.5], rate_hz=rate_hz), rate_hz)
     options = dict(zip(TYPED, (close, below), strict=True))
     with pytest.raises(BdbciError, match=said):
-        bdbci.train(recording, decoder="threshold", **options)
+        train(recording, decoder="threshold", **options)

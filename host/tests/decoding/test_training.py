@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
-import bdbci
 from bdbci.decoders.walk import search
 from bdbci.decoders.walk.corpus import Corpus
 from bdbci.decoders.walk.model import WalkModel
-from bdbci.recordings import Classes
+from bdbci.errors import BdbciError
+from bdbci.models.evaluation import evaluate
+from bdbci.models.training import train
+from bdbci.recordings import Classes, open_recording
 from bdbci.signals.dataset import load_dataset
 from bdbci.signals.frontend import Frontend
 
@@ -18,7 +20,7 @@ def warnings_of(model):
 
 
 def test_cv_rho_predicts_a_new_recording(model, make_raw):
-    result = bdbci.evaluate(make_raw(seed=1), model)
+    result = evaluate(make_raw(seed=1), model)
     assert result.rho > 0.8
     assert model.training["cv_rho"] == pytest.approx(result.rho, abs=0.05)
     assert model.training["quantising"]["state_agreement"] >= 0.99
@@ -31,7 +33,7 @@ def test_drifting_noise_scores_at_chance(make_raw, preset):
         raw = make_raw(seconds=240, rate_hz=400, channels=6, seed=seed, period_s=10, depth=0)
         walk = np.random.default_rng(seed).normal(0, 0.002, raw._data.shape)
         raw._data *= np.exp(signal.lfilter([1], [1, -0.99997], walk))
-        trained = bdbci.train(raw, preset=preset)
+        trained = train(raw, preset=preset)
         scores.append(trained.training["cv_rho"])
         assert "below the 0.85" in warnings_of(trained)
     assert np.mean(scores) < 0.1
@@ -40,7 +42,7 @@ def test_drifting_noise_scores_at_chance(make_raw, preset):
 
 def test_nothing_is_fitted_on_a_test_fold(make_raw):
     """Channels, whitening, every choice and the weights are blind to the rows left out."""
-    recording = bdbci.open_recording(make_raw(rate_hz=160, channels=36, depth=0.3))
+    recording = open_recording(make_raw(rate_hz=160, channels=36, depth=0.3))
     frontend = Frontend(recording.channels, tuple(range(36)), 160.0, 16)
     dataset = load_dataset([recording], frontend, Classes(("move",)), 0, None)
     counts, labels = dataset.counts.copy(), dataset.labels.copy()
@@ -58,30 +60,30 @@ def test_nothing_is_fitted_on_a_test_fold(make_raw):
 
 def test_the_best_32_channels_are_kept(make_raw):
     raw = make_raw(seconds=80, rate_hz=160, channels=40, responsive=(3, 35, 39))
-    frontend = bdbci.train(raw).frontend
+    frontend = train(raw).frontend
     assert {"E3", "E35", "E39"} <= set(frontend.channels)
     assert frontend.inputs == tuple(range(32))
 
 
 @pytest.mark.parametrize("rate_hz", [128, 160, 256, 512, 2000])
 def test_bands_follow_the_rate_and_decisions_come_ten_a_second(make_raw, rate_hz):
-    trained = bdbci.train(make_raw(seconds=60, rate_hz=rate_hz, channels=2))
+    trained = train(make_raw(seconds=60, rate_hz=rate_hz, channels=2))
     assert trained.frontend.rate_hz == min(rate_hz, 500)
     assert np.max(trained.training["chosen"]["bands_hz"]) < rate_hz / 2
-    result = bdbci.evaluate(make_raw(seconds=60, rate_hz=rate_hz, channels=2, seed=1), trained)
+    result = evaluate(make_raw(seconds=60, rate_hz=rate_hz, channels=2, seed=1), trained)
     assert result.rho > 0.75
     assert np.diff(result.trace.time_s).max() <= 0.1 + 1e-9
 
 
 def test_training_twice_gives_the_same_model(model, make_raw):
-    again = bdbci.train(make_raw(), preset=model.training["provenance"]["preset"])
+    again = train(make_raw(), preset=model.training["provenance"]["preset"])
     assert again.image == model.image
 
 
 def test_several_recordings_are_joined(make_raw):
     runs = [make_raw(seconds=30, seed=seed) for seed in range(3)]
     runs[1].reorder_channels(["E3", "E2", "E1", "E0"])
-    assert bdbci.train(runs).training["cv_rho"] > 0.8
+    assert train(runs).training["cv_rho"] > 0.8
 
 
 def test_faulty_channels_are_named_and_the_others_keep_their_inputs(make_raw):
@@ -91,10 +93,10 @@ def test_faulty_channels_are_named_and_the_others_keep_their_inputs(make_raw):
     raw._data[4] = -2 * raw._data[3]
     raw._data[5] = np.nan
     raw._data[6, 10000:] = 0
-    trained = bdbci.train(raw, channels=raw.ch_names)
+    trained = train(raw, channels=raw.ch_names)
     assert trained.frontend.channels == ("E0", "E3", "E7")
     assert trained.frontend.inputs == (0, 3, 7)
-    assert bdbci.train(raw, preset="paper").frontend.inputs == (0, 3, 7)
+    assert train(raw, preset="paper").frontend.inputs == (0, 3, 7)
     for words in (
         "E1 is flat",
         "E2 is railed",
@@ -107,9 +109,7 @@ def test_faulty_channels_are_named_and_the_others_keep_their_inputs(make_raw):
 
 
 def test_the_user_sets_the_wiring(make_raw):
-    trained = bdbci.train(
-        make_raw(seconds=40), preset="paper", channels=["e2", "E0"], inputs=[9, 4]
-    )
+    trained = train(make_raw(seconds=40), preset="paper", channels=["e2", "E0"], inputs=[9, 4])
     assert (trained.frontend.channels, trained.frontend.inputs) == (("E2", "E0"), (9, 4))
 
 
@@ -117,7 +117,7 @@ def test_the_user_sets_the_wiring(make_raw):
 def test_a_signal_of_the_wrong_size_is_rescaled_with_a_warning(make_raw, factor):
     raw = make_raw(seconds=60)
     raw._data *= factor
-    trained = bdbci.train(raw)
+    trained = train(raw)
     assert "not run it live" in warnings_of(trained)
     assert trained.training["cv_rho"] > 0.8
 
@@ -141,27 +141,27 @@ def test_a_signal_of_the_wrong_size_is_rescaled_with_a_warning(make_raw, factor)
     ],
 )
 def test_refusals_name_their_cause(make_raw, options, message):
-    with pytest.raises(bdbci.BdbciError, match=message):
-        bdbci.train(make_raw(seconds=60), **options)
+    with pytest.raises(BdbciError, match=message):
+        train(make_raw(seconds=60), **options)
 
 
 def test_one_class_is_refused(make_raw):
     raw = make_raw(seconds=60)
     raw.annotations.append(0, 60, "move")
-    with pytest.raises(bdbci.BdbciError, match=r"one class only.*no IDLE"):
-        bdbci.train(raw)
+    with pytest.raises(BdbciError, match=r"one class only.*no IDLE"):
+        train(raw)
 
 
 def test_no_usable_channel_is_refused(make_raw):
     raw = make_raw(seconds=60)
     raw._data[:] = 1e-6
-    with pytest.raises(bdbci.BdbciError, match="no usable channel is left: E0 is flat"):
-        bdbci.train(raw)
+    with pytest.raises(BdbciError, match="no usable channel is left: E0 is flat"):
+        train(raw)
 
 
 def test_the_paper_bands_are_refused_above_nyquist(make_raw):
-    with pytest.raises(bdbci.BdbciError, match=r"80-160 Hz reaches the Nyquist.*--bands"):
-        bdbci.train(make_raw(rate_hz=160), preset="paper")
+    with pytest.raises(BdbciError, match=r"80-160 Hz reaches the Nyquist.*--bands"):
+        train(make_raw(rate_hz=160), preset="paper")
 
 
 def test_engines_that_disagree_are_refused(make_raw, monkeypatch):
@@ -172,8 +172,8 @@ def test_engines_that_disagree_are_refused(make_raw, monkeypatch):
         return exact(replace(self, subspaces=subspaces), frontend)
 
     monkeypatch.setattr(WalkModel, "quantise", biased)
-    with pytest.raises(bdbci.BdbciError, match=r"agree on \d+\.\d% of states, and 99%"):
-        bdbci.train(make_raw(depth=0.2), preset="paper")
+    with pytest.raises(BdbciError, match=r"agree on \d+\.\d% of states, and 99%"):
+        train(make_raw(depth=0.2), preset="paper")
 
 
 def test_mains_that_follows_the_labels_does_not_drive_the_default(make_raw):
@@ -181,7 +181,7 @@ def test_mains_that_follows_the_labels_does_not_drive_the_default(make_raw):
     envelope = 1 + 0.5 * np.convolve(raw.times // 10 % 2, np.ones(250) / 250, "same")
     hum = sum(np.sin(2 * np.pi * 49.8 * k * raw.times) / k for k in (1, 2, 3))
     raw._data += np.outer([1, 0.3, -0.6, 0.8], 1e-4 * envelope * hum)
-    fooled = bdbci.train(raw, preset="paper")
+    fooled = train(raw, preset="paper")
     assert fooled.training["cv_rho"] > 0.8
     assert "mains at 49.8 Hz" in warnings_of(fooled)
-    assert bdbci.train(raw).training["cv_rho"] < 0.3
+    assert train(raw).training["cv_rho"] < 0.3

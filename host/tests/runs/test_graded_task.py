@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import bdbci
 from bdbci.bench.graded_demo import Sitting, sitting
 from bdbci.bench.stim_observer import SurfaceObserver
 from bdbci.bench.stim_waveform import Phase
@@ -23,6 +22,7 @@ from bdbci.device import Client
 from bdbci.device.events import Pulse
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
+from bdbci.models.training import train
 from bdbci.runs.controller import Run
 from bdbci.runs.entries import SetPointSent
 from bdbci.runs.reader import read_log
@@ -34,7 +34,7 @@ TIMES_S = np.arange(1, 200) / 10
 
 @pytest.fixture(scope="module")
 def model():
-    return bdbci.train(simulated_array(120), decoder="graded")
+    return train(simulated_array(120), decoder="graded")
 
 
 @pytest.fixture
@@ -110,7 +110,7 @@ def test_a_tired_wrist_is_noticed_and_recalibration_restores_it(model):
 
 
 def test_broadband_signal_moves_the_wrist_by_the_pulses_that_were_delivered(tmp_path):
-    model = bdbci.train(simulated_array(32, 0, True, [105]), decoder="graded")
+    model = train(simulated_array(32, 0, True, [105]), decoder="graded")
     with flashed(model) as (device, session):
         waveform = []
         device.bench.tissue.hardware.listeners.append(waveform.append)

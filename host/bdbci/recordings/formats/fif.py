@@ -54,7 +54,9 @@ def from_raw(raw: Any) -> Source:
     import mne
 
     if not isinstance(raw, mne.io.BaseRaw):
-        raise BdbciError(f"it is a {type(raw).__name__}. Give a path or an mne.io.Raw.")
+        raise BdbciError(
+            f"it is a {type(raw).__name__}. Give a path or an mne.io.Raw, or a NumPy array."
+        )
     channels, has_brain = [], not set(raw.get_channel_types()).isdisjoint(_BRAIN_TYPES)
     for info, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
         channel = Channel(info["ch_name"], bad=info["ch_name"] in raw.info["bads"])

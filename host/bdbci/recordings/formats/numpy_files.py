@@ -2,13 +2,14 @@
 
 import math
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from bdbci.errors import BdbciError
 from bdbci.recordings import limits, storage
@@ -48,6 +49,21 @@ def read(path: Path, options: Options) -> Source:
         raise BdbciError(" ".join([str(error), *notes])) from error
     source.notes += notes
     return source
+
+
+def from_array(signal: NDArray[Any], options: Options) -> Source:
+    """As in MNE, it is [channel, sample]."""
+    if signal.dtype.kind not in "iuf" or signal.ndim != 2 or len(signal) > signal.shape[1]:
+        raise BdbciError(
+            f"it is an array of {signal.dtype} with the shape {signal.shape}. Give real numbers, "
+            "with a row for each channel and a column for each sample."
+        )
+
+    def read(picks: Sequence[int], first: int, end: int) -> NDArray[np.float64]:
+        return signal[list(picks), first:end].astype(np.float64)
+
+    found: Variables = {"signal": Array(signal.shape[::-1], lambda _: read)}
+    return arrays.interpret(found, "NumPy", options)
 
 
 def _unpack(path: Path, member: zipfile.ZipInfo) -> storage.Store:
