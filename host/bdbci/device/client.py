@@ -2,7 +2,7 @@
 
 import secrets
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
@@ -118,9 +118,9 @@ class Client:
             can_roll_back=bool(holds & protocol.HOLDS_PREVIOUS),
         )
 
-    def totals(self) -> dict[str, Totals]:
+    def totals(self, names: Sequence[str] = LEG_NAMES) -> dict[str, Totals]:
         found = {}
-        for leg, name in enumerate(LEG_NAMES):
+        for leg, name in enumerate(names):
             trains, pulses, charge_nc, ohm = self.link.ask(protocol.TOTALS, leg).fields
             found[name] = Totals(trains, pulses, charge_nc, None if ohm < 0 else ohm)
         return found

@@ -21,7 +21,8 @@ _JOBS = {
 
 
 def overview(client: Client) -> dict[str, Any]:
-    status, setup, totals = client.status(), client.read_settings(), client.totals()
+    status, setup = client.status(), client.read_settings()
+    totals = client.totals(setup.pair_names())
     legs = {name: leg | totals[name]._asdict() for name, leg in setup.legs().items()}
     shown = ("board", "state", "model_id", "fault", "fault_detail", "advice")
     return {

@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bdbci.device import advice, impedance
 from bdbci.device.client import Client, Status, Totals
-from bdbci.device.events import Event, Impedance
+from bdbci.device.events import Event, Impedance, Train, TrainRefused
 from bdbci.device.setup import Setup
 from bdbci.device.telemetry import Telemetry
 from bdbci.errors import BdbciError
@@ -161,7 +161,7 @@ class Session:
         return self.time_s(self.status())
 
     def totals(self) -> dict[str, Totals]:
-        return self.client.totals()
+        return self.client.totals(self.setup.pair_names())
 
     def _await_checks(self) -> None:
         clock_s = self.client.link.transport.now_s
@@ -194,9 +194,15 @@ class Session:
             self._keep_alive()
         self._take(end_s - clock_s() if self._supervising else duration_s)
 
+    def _named(self, event: Event) -> Event:
+        """The device numbers a muscle's pair as it does the left leg's."""
+        if isinstance(event, Impedance | Train | TrainRefused) and event.leg == LEG_NAMES[0]:
+            return replace(event, leg=self.setup.pair_names()[0])
+        return event
+
     def _take(self, duration_s: float) -> None:
         for packet in self.client.telemetry(duration_s):
-            for event in self._telemetry.read(packet):
+            for event in map(self._named, self._telemetry.read(packet)):
                 self._waiting.append(event)
                 if isinstance(event, Impedance) and self._impedance_log:
                     contacts = self.setup.legs()[event.leg]["contacts"]

@@ -7,7 +7,7 @@ from typing import Any
 
 from bdbci.errors import BdbciError
 from bdbci.stimulation import StimulationPlan
-from bdbci.stimulation.plan import LEG_NAMES
+from bdbci.stimulation.plan import LEG_NAMES, PAIR_NAMES
 from bdbci_core.image import Image, ImageError
 from bdbci_core.kernel_ids import SETPOINT
 from bdbci_core.loadout import Loadout, pack_loadout
@@ -47,7 +47,8 @@ class Setup:
         """
         new = self if image is None else replace(self, image=image)
         if plan is not None:
-            contacts = {LEG_NAMES[leg]: list(pair) for leg, pair in plan.contacts.items()}
+            names = PAIR_NAMES[plan.settings.electrode_kind]
+            contacts = {names[leg]: list(pair) for leg, pair in plan.contacts.items()}
             new = replace(new, settings=plan.to_bytes(), contacts=contacts)
         if new.image and new.settings:
             graded = Image(new.image).kernel == SETPOINT
@@ -64,6 +65,12 @@ class Setup:
     def longest_train_s(self) -> float:
         return parse_settings(self.settings).longest_train_ms / 1000 if self.settings else 0.0
 
+    def pair_names(self) -> tuple[str, ...]:
+        """As in the settings file: left and right, or muscle."""
+        if not self.settings:
+            return LEG_NAMES
+        return PAIR_NAMES[parse_settings(self.settings).electrode_kind]
+
     def legs(self) -> dict[str, dict[str, Any]]:
         """The settings of each leg that has a percept."""
         legs = parse_settings(self.settings).legs if self.settings else (None, None)
@@ -74,6 +81,6 @@ class Setup:
                 "frequency_hz": leg.frequency_hz,
                 "phase_us": leg.phase_us,
             }
-            for name, leg in zip(LEG_NAMES, legs, strict=True)
+            for name, leg in zip(self.pair_names(), legs, strict=False)
             if leg is not None
         }

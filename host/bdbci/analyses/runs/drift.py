@@ -14,6 +14,8 @@ from bdbci.analyses.runs.mapping import BANDS_HZ
 from bdbci.analyses.signals import Signals, shared_channels
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
+from bdbci.models.evaluation import evaluate
+from bdbci.models.model import Model, load_model
 from bdbci.recordings.recording import plain_name
 
 # Rules of thumb, not findings of the paper, which gives no limits.
@@ -33,7 +35,7 @@ class _Features(NamedTuple):
 
 def run_drift(
     dates: list[Signals],
-    model: PathLike | None = None,
+    model: Model | PathLike | None = None,
     min_rho: float | None = None,
     impedances: PathLike | None = None,
 ) -> Findings:
@@ -102,14 +104,11 @@ def _absent_channels(first: Signals, later: Signals) -> list[str]:
     return [name for name in first.names if plain_name(name) not in present]
 
 
-def _scores(dates: list[Signals], model: PathLike | None) -> tuple[list[float], float]:
+def _scores(dates: list[Signals], model: Model | PathLike | None) -> tuple[list[float], float]:
     """The score on each date, and the score to expect of a decoder that has not drifted."""
     if model is None:
         return [np.nan] * len(dates), np.nan
-    from bdbci.models.evaluation import evaluate
-    from bdbci.models.model import load_model
-
-    loaded, rhos = load_model(model), []
+    loaded, rhos = model if isinstance(model, Model) else load_model(model), []
     for signals in dates:
         scored = evaluate(signals.recording, loaded, start_s=signals.start_s, stop_s=signals.stop_s)
         signals.notes.extend(scored.warnings)
