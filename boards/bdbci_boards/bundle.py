@@ -21,19 +21,24 @@ _NATIVE_USERS = {
 }
 
 
-def bundle(main: Path) -> dict[str, bytes]:
-    """The contents, by path on the device, of a board's main module and all that it imports."""
+def bundle(main: Path, to_freeze: bool = False) -> dict[str, bytes]:
+    """The contents, by path on the device, of a board's main module and all that it imports.
+
+    A module's source is named as the module is, which costs no more heap; freezing needs its path.
+    """
     found = sources(main)
 
     def make(folder: Path) -> None:
         texts = shrink.shrink({_dotted(name): path.read_text() for name, path in found.items()})
-        for name in found:
+        for name in (name for name in found if _dotted(name) in texts):
             source = folder / name
             source.parent.mkdir(parents=True, exist_ok=True)
             source.write_text(texts[_dotted(name)])
-            toolchain.run(mpy_cross.mpy_cross, "-O3", name, folder=folder)  # no line numbers
+            options = ("-O3", "-s", name if to_freeze else _dotted(name))  # no line numbers
+            toolchain.run(mpy_cross.mpy_cross, *options, name, folder=folder)
 
-    recipe = (Path(__file__), Path(shrink.__file__), version("mpy-cross"))
+    shrinker = sorted(Path(shrink.__file__).parent.glob("*.py"))
+    recipe = (Path(__file__), *shrinker, version("mpy-cross"), str(to_freeze))
     folder = toolchain.cached("bytecode", [*found, *found.values(), *recipe], make)
     files = {
         path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.mpy")

@@ -6,6 +6,8 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+import mpy_cross
+
 from bdbci_boards import toolchain
 
 MAIN = Path(__file__).with_name("main.py")
@@ -20,6 +22,10 @@ def interpreter(frozen: Mapping[str, bytes]) -> Path:
         paths = [folder / f"{number}.mpy" for number in range(len(frozen))]
         for path, contents in zip(paths, frozen.values(), strict=True):
             path.write_bytes(contents)
+        if not paths:  # The core is built to have frozen modules, and the tool needs one.
+            (folder / "_none.py").touch()
+            toolchain.run(mpy_cross.mpy_cross, "_none.py", folder=folder)
+            paths = [folder / "_none.mpy"]
         freeze = (sys.executable, "micropython/tools/mpy-tool.py", "-f", "-mlongint-impl=mpz")
         names = ("-q", "build/genhdr/qstrdefs.preprocessed.h")
         source = folder / "frozen.c"

@@ -24,8 +24,10 @@ _QEMU = (
 )
 
 
-def build(*tools: str, main: Path | None = None) -> tuple[Path, dict[str, bytes]]:
-    """The interpreter with the firmware in it, and the other files, once `tools` are found too."""
+def build(
+    *tools: str, main: Path | None = None, frozen: bool = True
+) -> tuple[Path, dict[str, bytes]]:
+    """The interpreter, and the files that are not frozen into it, once `tools` are found too."""
     for module in ("elftools", "filelock", "mpy_cross", "platformdirs"):
         import_extra(module, "m0", "the emulated Cortex-M0")
     from bdbci_boards import bundle, toolchain
@@ -33,8 +35,8 @@ def build(*tools: str, main: Path | None = None) -> tuple[Path, dict[str, bytes]
 
     try:
         toolchain.require("arm-none-eabi-gcc", "make", *tools)
-        files = bundle.bundle(main or port.MAIN)
-        packages = {name: files.pop(name) for name in sorted(files) if "/" in name}
+        files = bundle.bundle(main or port.MAIN, to_freeze=frozen)
+        packages = {name: files.pop(name) for name in sorted(files) if frozen and "/" in name}
         return port.interpreter(packages), files
     except toolchain.BuildError as error:
         raise BdbciError(f"cannot build the emulated Cortex-M0: {error}") from error
@@ -68,7 +70,10 @@ class Port:
 
 
 class M0:
-    """`extra_files` come before the firmware's: `main.py`, or the whole of a package."""
+    """`extra_files` come before the firmware's: `main.py`, or the whole of a package.
+
+    Unless it is `frozen`, the firmware's bytecode and all its names are in the heap, as on a board.
+    """
 
     def __init__(
         self,
@@ -76,8 +81,9 @@ class M0:
         heap_bytes: int = HEAP_BYTES,
         extra_files: Mapping[str, bytes] | None = None,
         main: Path | None = None,
+        frozen: bool = True,
     ) -> None:
-        interpreter, files = build(_QEMU[0], main=main)
+        interpreter, files = build(_QEMU[0], main=main, frozen=frozen)
         self.port = Port(bench, {**files, **(extra_files or {})}, heap_bytes)
         self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
         # In a session of its own, so that Ctrl-C reaches only us. It ends when its pipes close.

@@ -14,7 +14,6 @@ from bdbci.bench.bench import Bench
 from bdbci.bench.chips.pico import ModelledPico
 from bdbci.bench.chips.rp2040 import CYCLES_PER_US
 from bdbci.bench.m0 import M0
-from bdbci_boards import bundle
 from bdbci_boards.pico.emulated import calls
 
 STOCK_HEAP_BYTES = (
@@ -39,7 +38,7 @@ class M0Pico(ModelledPico):
         self._buffers: dict[int, tuple[bytearray, bytearray]] = {}  # ours, and theirs as last seen
         self.deepest_stack_bytes = 0  # at any use of a register
         self.handlers = self._handlers()
-        self._m0 = M0(cast(Bench, self), heap_bytes, bundle.bundle(_MAIN))
+        self._m0 = M0(cast(Bench, self), heap_bytes, main=_MAIN, frozen=False)
 
     def __enter__(self) -> Self:
         return self
