@@ -15,7 +15,6 @@ from unittest import mock
 
 import numpy as np
 
-from bdbci import train
 from bdbci.bench.cpython import CPython
 from bdbci.bench.m0 import M0
 from bdbci.bench.radio.rig import M0_HEAP_BYTES, M0_MAIN, RadioDevice
@@ -27,18 +26,20 @@ from bdbci.device.link import Link
 from bdbci.device.session import Session
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
+from bdbci.models.training import train
 from bdbci_boards.bundle import bundle
 from bdbci_core import protocol
 from bdbci_core.loadout import MAX_LOADOUT_BYTES
 from bdbci_device.node import Node
 from benchmarks.bench_loop_cost import WALK, calibrated, delays_ms, next_step, swing_load
-from benchmarks.counted_m0 import CountedM0
+from benchmarks.counted_m0 import CYCLES_PER_US, CountedM0
 from benchmarks.figure import Figure
 from benchmarks.load_models import largest_image, two_band_image
 
 _COUNTED = partial(CountedM0, main=M0_MAIN, heap_bytes=M0_HEAP_BYTES)
 _WALK = replace(WALK, levels=True)
 _SPI_BYTE_US = 2
+_PICO_MHZ = 128  # as the Pico board sets its clock
 _TRAINING_S = 120.0
 _SWINGS = 10
 _STOPS = 600
@@ -69,19 +70,8 @@ def _rig(target: Target, loss: float = 0.0) -> Iterator[tuple[RadioDevice, Rig]]
 
 def _flash_figures() -> Iterator[Figure]:
     image = train(simulated_recording(_TRAINING_S)).image
-    with _rig(_COUNTED) as (device, _):
-        assert isinstance(device.processor, CountedM0)
-        device.run_for(6)  # so that the bridge has fallen silent, and must listen and call
-        spent_s: dict[int, float] = {}
-        with device.processor.timed(), _timing_requests(spent_s):
-            time_s = _time_s(device, lambda: Client(device.bridge_port).flash(image))
-    test_s = spent_s[protocol.TEST_LOADOUT.code]
-    detail = (
-        f"the default model of the simulated subject, {len(image)} bytes, less the {test_s:.1f} s "
-        "in which the node checks it and decodes the test vector, as it also does by cable"
-    )
-    yield Figure("radio_flash_transfer_s", time_s - test_s, "cycle model", detail, at_most=2)
-    yield Figure("radio_flash_s", time_s, "cycle model", "the same with that test, at 48 MHz")
+    yield _flash_time("radio_flash_s", image, CYCLES_PER_US)
+    yield _flash_time("radio_flash_pico_s", image, _PICO_MHZ)
 
     with _rig("cpython") as (device, rig):
         time_s = _time_s(device, lambda: rig.session.client.upload(bytes(MAX_LOADOUT_BYTES)))
@@ -91,6 +81,21 @@ def _flash_figures() -> Iterator[Figure]:
         device.bench.air.faults.loss = 0.3
         time_s = _time_s(device, lambda: rig.session.client.flash(image))
         yield Figure("radio_flash_lossy_s", time_s, "simulation", "the default model, 30 % loss")
+
+
+def _flash_time(name: str, image: bytes, clock_mhz: int) -> Figure:
+    with _rig(_COUNTED) as (device, _):
+        assert isinstance(device.processor, CountedM0)
+        device.processor.cycles_per_us = clock_mhz
+        device.run_for(6)  # so that the bridge has fallen silent, and must listen and call
+        spent_s: dict[int, float] = {}
+        with device.processor.timed(), _timing_requests(spent_s):
+            time_s = _time_s(device, lambda: Client(device.bridge_port).flash(image))
+    detail = (
+        f"at {clock_mhz} MHz: the simulated subject's default model, {len(image)} bytes; the test "
+        f"vector, which a cable's flash has too, takes {spent_s[protocol.TEST_LOADOUT.code]:.1f} s"
+    )
+    return Figure(name, time_s, "cycle model", detail, at_most=2)
 
 
 @contextmanager

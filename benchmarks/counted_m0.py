@@ -27,6 +27,7 @@ class CountedM0:
         interpreter, files = m0.build(main=main)
         self.core = Core(interpreter)
         self._port = m0.Port(bench, files, heap_bytes)
+        self.cycles_per_us = CYCLES_PER_US
         self.longest_turn_us = 0  # from one sleep to the next, while timed
         self._bench = bench
         self._timed_us: int | None = None
@@ -49,7 +50,7 @@ class CountedM0:
         while True:
             self.core.cpu.emu_start(self._resume_at | 1, 0)
             if self._timed_us is not None:
-                before_us, self._timed_us = self._timed_us, self.core.cycles() // CYCLES_PER_US
+                before_us, self._timed_us = self._timed_us, self.core.cycles() // self.cycles_per_us
                 self._bench.pass_time(self._bench.now_us + self._timed_us - before_us, False)
                 self.longest_turn_us = max(self.longest_turn_us, self._bench.now_us - began_us)
             call, argument, _ = m0.REQUEST.unpack_from(self._request)
