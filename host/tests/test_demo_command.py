@@ -6,7 +6,7 @@ import pytest
 
 def test_the_demo_walks_in_both_modes_and_says_that_it_is_simulated(cli, tmp_path):
     result = cli("demo", "-o", tmp_path / "new" / "walk.html", "--json").json
-    paused, duplex = result["runs"]["interleaved"], result["runs"]["duplex"]
+    paused, duplex = (result["details"]["runs"][mode] for mode in ("interleaved", "duplex"))
     assert result["simulated"]
     assert min(paused["rho"], duplex["rho"]) > 0.8
     assert duplex["lag_s"] < paused["lag_s"]

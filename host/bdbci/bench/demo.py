@@ -28,7 +28,7 @@ def demo(
         result, text = show(train_example(name), report, picture, target, say)
         text += f"\n\nreport   {report}\npicture  {picture}"
     common = {"simulated": True, "decoder": name, "target": target}
-    return {**common, **result, "report": str(report), "picture": str(picture)}, text
+    return {**common, "report": str(report), "picture": str(picture), "details": result}, text
 
 
 def _prepare(output: Path) -> tuple[Path, Path]:

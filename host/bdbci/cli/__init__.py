@@ -12,34 +12,45 @@ from bdbci.cli.outcome import Outcome
 from bdbci.errors import BdbciError
 
 # Only the chosen command's module is imported, which keeps --help quick.
-COMMANDS = {
-    "demo": "run the whole job on the virtual bench, with a simulated subject",
-    "console": "open the operator's console in a browser",
-    "inspect": "show what was understood of a recording",
-    "map": "find the channels that follow movement",
-    "train": "train a decoder from recordings",
-    "evaluate": "score a model on a recording",
-    "compare": "compare decoders on the same recordings",
-    "firmware": "build a board's firmware, or install it on the board",
-    "doctor": "check the tools, the port, the firmware's version and the chips",
-    "pair": "give a node the rig's radio key, over its cable",
-    "emulate": "run a virtual device until stopped",
-    "flash": "load a model and stimulation settings on a device",
-    "status": "show a device's model, stimulation, state and fault",
-    "stop": "stop a device's stimulation, stepping and decoding",
-    "signal": "judge each channel of a device's signal",
-    "record": "record training data through a device, with cues",
-    "calibrate": "calibrate a device's thresholds, or its decoding while it stimulates",
-    "impedance": "show how the stimulating pairs' impedance has changed",
-    "run": "give cues to a device's subject, and log the run",
-    "report": "score runs, compare conditions, and write a page about them",
-    "export": "write a run as iEEG-BIDS, EDF+ or CSV",
-    "replay": "stream a recording through a device's decoder",
-    "stim": "check stimulation settings, deliver a train, note its percept, or block a pair",
-    "task": "run a blind sensory task: step counting or discrimination",
-    "gait": "find leg swings in a gyro recording",
-    "analyse": "run an offline analysis",
+_GROUPS = {
+    "start here": {
+        "demo": "run the whole job on the virtual bench, with a simulated subject",
+        "console": "open the operator's console in a browser",
+    },
+    "from a recording to a model": {
+        "inspect": "show what was understood of a recording",
+        "map": "find the channels that follow movement",
+        "train": "train a decoder from recordings",
+        "evaluate": "score a model on a recording",
+        "compare": "compare decoders on the same recordings",
+    },
+    "set up a device": {
+        "emulate": "run a virtual device until stopped",
+        "firmware": "build a board's firmware, or install it on the board",
+        "doctor": "check the tools, the port, the firmware's version and the chips",
+        "pair": "give a node the rig's radio key, over its cable",
+        "flash": "load a model and stimulation settings on a device",
+        "status": "show a device's model, stimulation, state and fault",
+        "replay": "stream a recording through a device's decoder",
+    },
+    "with a subject": {
+        "signal": "judge each channel of a device's signal",
+        "record": "record training data through a device, with cues",
+        "calibrate": "calibrate the thresholds, or decoding during stimulation",
+        "stim": "check, try and calibrate stimulation; note a percept; block a pair",
+        "impedance": "show how the stimulating pairs' impedance has changed",
+        "task": "run a blind sensory task: step counting or discrimination",
+        "run": "give cues, drive the outputs, and log the run",
+        "stop": "stop a device's stimulation, stepping and decoding",
+    },
+    "afterwards": {
+        "report": "score runs, compare conditions, and write a page about them",
+        "export": "write a run as iEEG-BIDS, EDF+ or CSV",
+        "analyse": "run an offline analysis",
+        "gait": "find leg swings in a gyro recording",
+    },
 }
+COMMANDS = {name: summary for group in _GROUPS.values() for name, summary in group.items()}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,7 +58,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Labels outlive an ASCII terminal.
     words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(chosen=words[0] if words else None).parse_args(words)
+    parser = _parser(chosen=words[0] if words else None)
+    if not words:
+        parser.exit(2, parser.format_help())
+    args = parser.parse_args(words)
     try:
         outcome: Outcome = args.run(args)
     except (BdbciError, OSError) as error:
@@ -77,18 +91,30 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bdbci",
         description="A bidirectional brain-computer interface toolchain, for bench research.",
+        epilog=_overview(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=_version(chosen))
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", help="one of those below"
+    )
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command = commands.add_parser(name, description=summary, allow_abbrev=False)
         if name == chosen:
             module = importlib.import_module(f"bdbci.cli.{name}")
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
             command.set_defaults(run=module.run)
     return parser
+
+
+def _overview() -> str:
+    parts = [
+        "\n".join([f"{title}:", *(f"  {name:11}{summary}" for name, summary in group.items())])
+        for title, group in _GROUPS.items()
+    ]
+    return "\n\n".join([*parts, "For a command's options: bdbci COMMAND --help"])
 
 
 def _version(chosen: str | None) -> str:

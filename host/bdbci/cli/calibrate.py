@@ -1,7 +1,6 @@
 """bdbci calibrate"""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 
 from bdbci.cli import procedure
@@ -23,7 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", required=True, metavar="M2", help="a new model; the logs go beside it"
     )
     thresholds.add_argument(
-        "--runs", type=int, default=procedures.CALIBRATION_RUNS, help="default: %(default)s"
+        "--runs",
+        type=int,
+        default=procedures.CALIBRATION_RUNS,
+        metavar="N",
+        help="default: %(default)s",
     )
     procedure.add_cue_arguments(thresholds, procedures.CALIBRATION_RUN_S)
     add_port_argument(thresholds)
@@ -45,7 +48,9 @@ def _thresholds(args: argparse.Namespace) -> Outcome:
             operator, model, Path(args.output), cues, args.runs, args.duration
         )
     data = {"model": args.output, "model_id": model.model_id, "simulated": operator.simulated}
-    data |= rounds[-1].chosen._asdict() | {"rounds": [asdict(each) for each in rounds]}
+    shown = ("before", "before_rho", "proposed", "proposed_rho", "chosen")
+    data |= rounds[-1].chosen._asdict()
+    data["rounds"] = [{key: getattr(each, key) for key in shown} for each in rounds]
     text = (
         f"{calibration_text(rounds)}\nWrote {args.output}, model {model.model_id}, which the "
         f"{'simulated ' * operator.simulated}device now holds."
@@ -57,7 +62,8 @@ def _duplex(args: argparse.Namespace) -> Outcome:
     procedure.require_arm(args, f"calibrating stimulates for about {CALIBRATION_S:.0f} s")
     with at_terminal(args.port) as operator:
         cleaner = procedures.calibrate_duplex(operator, Path(args.output))
-    data = {"method": cleaner.method, "suppression_db": cleaner.suppression_db}
+    data = {"log": args.output, "simulated": operator.simulated}
+    data |= {"method": cleaner.method, "suppression_db": cleaner.suppression_db}
     text = (
         f"Full duplex is calibrated: {cleaner.method} takes {cleaner.suppression_db:.0f} dB off "
         "the artifact. The device is disarmed."

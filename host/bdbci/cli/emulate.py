@@ -71,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     def announce(ports: list[str]) -> None:
         named = dict(zip(("port", "brain_port", "exoskeleton_port"), ports, strict=False))
-        print(json.dumps(named) if args.json else "\n".join(ports), flush=True)
+        print(json.dumps({**named, "warnings": []}) if args.json else "\n".join(ports), flush=True)
         where = _BY_RADIO if args.radio else "on that port"
         signal = f"its signal is {recording.name}" if recording else "so is its subject"
         print(

@@ -1,3 +1,5 @@
+"""bdbci evaluate"""
+
 import argparse
 
 from bdbci import values

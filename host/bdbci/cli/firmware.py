@@ -63,7 +63,8 @@ def _build(args: argparse.Namespace) -> Outcome:
         f"Built {board.name} {bundle.version} in {folder}: {len(bundle.files)} files, "
         f"{size_bytes / 1000:.0f} KB. Next: {step}"
     )
-    return Outcome(bundle.manifest() | {"folder": str(folder), "bytes": size_bytes}, text, warnings)
+    data = {"board": board.name, "version": bundle.version, "folder": str(folder)}
+    return Outcome(data | {"size_bytes": size_bytes}, text, warnings)
 
 
 def _install(args: argparse.Namespace) -> Outcome:

@@ -1,4 +1,4 @@
-"""`bdbci gait`"""
+"""bdbci gait"""
 
 import argparse
 
@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--forward", choices=_SIGNS, default="auto", help="the sign of the channel in swing"
     )
-    parser.add_argument("--encoding", help="the file's code page, if it is not Unicode")
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="the file's code page, if it is not Unicode"
+    )
 
 
 def run(args: argparse.Namespace) -> Outcome:

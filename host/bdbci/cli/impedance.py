@@ -25,4 +25,4 @@ def run(args: argparse.Namespace) -> Outcome:
     readings, warnings = impedance.read_history(log)
     pairs = impedance.trends(readings)
     warnings += impedance.trend_warnings(pairs)
-    return Outcome({"log": str(log), "pairs": pairs}, impedance.trend_text(pairs), warnings)
+    return Outcome({"history": str(log), "pairs": pairs}, impedance.trend_text(pairs), warnings)

@@ -1,7 +1,6 @@
 """bdbci stim. Each action imports what it needs, which keeps `stim check` quick."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 
 from bdbci.cli import procedure
@@ -70,7 +69,9 @@ def _deliver(args: argparse.Namespace) -> Outcome:
         f"is disarmed. Next: bdbci stim percept {args.output} --table T.csv --sensation TEXT"
     )
     warnings = [f"the train was cut short by {train.cut_by}"] if train.cut_by else []
-    return Outcome(asdict(train) | {"simulated": operator.simulated}, text, warnings)
+    shown = ("leg", "pulses", "charge_nc", "residual_mv", "cut_by")
+    data = {"log": args.output, "simulated": operator.simulated}
+    return Outcome(data | {key: getattr(train, key) for key in shown}, text, warnings)
 
 
 def _percept(args: argparse.Namespace) -> Outcome:
@@ -82,7 +83,8 @@ def _percept(args: argparse.Namespace) -> Outcome:
     row = percept_row(args.log, log.header, log.of(Train), args.sensation, args.location)
     add_percept(args.table, row)
     pair = f"{row['cathode']}-{row['anode']}"
-    return Outcome(row, f"Added {pair} at {row['current_ma']:g} mA to {args.table}.")
+    data = {key: each for key, each in row.items() if key != "version"}
+    return Outcome(data, f"Added {pair} at {row['current_ma']:g} mA to {args.table}.")
 
 
 def _calibrate(args: argparse.Namespace) -> Outcome:

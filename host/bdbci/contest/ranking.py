@@ -32,7 +32,7 @@ class Scores(NamedTuple):
     f1: float
     f1_chance: float
     latency_s: float | None
-    false_a_minute: float
+    false_events_per_min: float
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def summarise(plan: StimulationPlan) -> dict[str, Any]:
             "density_uc_cm2": limits.density_uc_cm2,
             "shannon_k": None if surface else shannon_limit(settings),
         },
-        "legs": legs,
+        "stimulation": legs,
     }
 
 
@@ -53,7 +53,7 @@ def summary_text(summary: dict[str, Any]) -> str:
         "The device would accept these settings.",
         f"contact area {summary['area_mm2']:g} mm2, longest train {summary['longest_train_s']:g} s",
     ]
-    for name, leg in summary["legs"].items():
+    for name, leg in summary["stimulation"].items():
         (cathode, anode), outputs = leg["contacts"], leg["outputs"]
         title = name if "curve_ma" in leg else f"{name} leg"
         lines += [

@@ -208,7 +208,8 @@ def test_its_demo_closes_and_opens_a_simulated_hand(
 ):
     monkeypatch.setattr("bdbci.bench.demo.train_example", example_model)
     result = cli("demo", "--decoder", name, "-o", tmp_path, "--json").json
-    assert (result["simulated"], result["effector"]) == (True, declaration_of(name).effector)
-    assert min(result["rho"], result["closed_in_move"], result["opened_in_idle"]) > 0.6
+    details = result["details"]
+    assert (result["simulated"], details["effector"]) == (True, declaration_of(name).effector)
+    assert min(details["rho"], details["closed_in_move"], details["opened_in_idle"]) > 0.6
     assert "predicts nothing about a person" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")

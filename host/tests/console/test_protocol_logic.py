@@ -205,7 +205,17 @@ def test_blocking_in_a_file_keeps_its_comments(cli, tmp_path):
     assert "right leg used that pair" in result.err
     assert "--flash" in result.err
     assert "# pairs that must never be stimulated" in path.read_text()
-    assert list(cli("stim", "check", path, "--json").json["legs"]) == ["left"]
+    assert list(cli("stim", "check", path, "--json").json["stimulation"]) == ["left"]
     before = path.read_text()
     assert cli("stim", "block", path, "R1", "r1").code == 1
     assert path.read_text() == before
+
+
+def test_vetoed_decisions_have_no_say_in_the_thresholds():
+    time_s = np.arange(1, 400) / 10
+    moving, vetoed = time_s % 20 >= 10, (time_s > 13) & (time_s < 17)
+    value = np.where(moving, 0.9, 0.2) * ~vetoed
+    trace = Trace(time_s, value, (value > 0.5).astype(np.int8), time_s > 0, vetoed=vetoed)
+    run = RunRecord(40.0, [Span(10, 20), Span(30, 40)], trace, [], [], [], 0.0, None)
+    idle, move = thresholds.values_by_cue([run])
+    assert (np.percentile(idle, 90), np.percentile(move, 10)) == (0.2, 0.9)

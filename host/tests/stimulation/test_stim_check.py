@@ -39,8 +39,8 @@ def check(cli, tmp_path):
 
 def test_one_leg_is_accepted_and_shown_against_its_limits(check):
     result = check()
-    assert (result.code, result.err, list(result.json["legs"])) == (0, "", ["left"])
-    left = result.json["legs"]["left"]
+    assert (result.code, result.err, list(result.json["stimulation"])) == (0, "", ["left"])
+    left = result.json["stimulation"]["left"]
     assert (left["outputs"], left["delivered_ma"]) == ([0, 1], 3.798)
     assert left["density_uc_cm2"] == pytest.approx(22.86, abs=0.01)
     assert left["shannon_k"] == pytest.approx(1.337, abs=0.001)
@@ -123,16 +123,19 @@ def test_bad_input_is_refused_by_name(check, old, new, said):
 
 
 def test_outputs_can_be_set_and_do_not_move_when_a_leg_is_left_out(check):
-    assert check(("[left]", "[right]")).json["legs"]["right"]["outputs"] == [2, 3]
+    assert check(("[left]", "[right]")).json["stimulation"]["right"]["outputs"] == [2, 3]
     result = check(tail="[outputs]\nR13 = 9\nr14 = 4\nR52 = 0\n[train]\nlongest_s = 0.5")
-    assert (result.json["legs"]["left"]["outputs"], result.json["longest_train_s"]) == ([9, 4], 0.5)
+    assert (result.json["stimulation"]["left"]["outputs"], result.json["longest_train_s"]) == (
+        [9, 4],
+        0.5,
+    )
     assert ["R53" in warning for warning in result.json["warnings"]] == [True]
 
 
 def test_a_shared_contact_keeps_its_output_and_is_warned_of(check):
     right = ONE_LEG[ONE_LEG.index("[left]") :].replace("left", "right").replace("R13", "R15")
     result = check(tail=right)
-    assert result.json["legs"]["right"]["outputs"] == [2, 1]
+    assert result.json["stimulation"]["right"]["outputs"] == [2, 1]
     assert "share one duty limit" in result.err
 
 

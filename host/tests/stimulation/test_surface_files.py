@@ -22,7 +22,7 @@ def test_the_example_in_text_and_json(cli):
     assert (said.code, said.err) == (0, "")
     assert "muscle: flexor on output 16" in said.out
     found = cli("stim", "check", EXAMPLES / "surface.toml", "--json").json
-    assert (found["kind"], found["legs"]["muscle"]["charge_uc"]) == ("surface", 9.999)
+    assert (found["kind"], found["stimulation"]["muscle"]["charge_uc"]) == ("surface", 9.999)
 
 
 def test_the_device_gets_the_current_that_reached_each_sixteenth_of_the_range():

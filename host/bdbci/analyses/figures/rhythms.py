@@ -38,7 +38,7 @@ def figure_irasa(page: Page, found: Numbers) -> None:
         image = parts.channel_image(axes, f, excess_db, column(channels, "name"), **style)
         axes.set_xlabel("frequency (Hz)")
         figure.colorbar(image, label="total / aperiodic (dB)")
-    headings = {"name": "Channel", "exponent": "Exponent", "offset": "Offset", "r_squared": "R²"}
+    headings = {"name": "Channel", "exponent": "Exponent", "offset": "Offset", "r2": "R²"}
     parts.table(page, channels, {**headings, "peaks_hz": "Peaks (Hz)"})
 
 

@@ -70,7 +70,7 @@ def run_bursts(signals: Signals, seed: int = 0) -> Findings:
     per_minute = 60 * len(bursts) / (np.isfinite(found.n_active).sum() * binned.bin_s)
     numbers = {
         "n_bursts": len(bursts),
-        "per_minute": per_minute,
+        "bursts_per_min": per_minute,
         "threshold_channels": found.threshold,
         "measure": binned.measure,
         "bin_s": binned.bin_s,

@@ -67,8 +67,8 @@ async function check() {
   const { uc_cm2, limit_uc_cm2: limit, refusal, summary, warnings } = checked;
   for (const [leg, fields] of Object.entries(legs)) {
     const density = uc_cm2[leg];
-    const k = summary?.legs[leg]
-      ? `, k ${summary.legs[leg].shannon_k.toFixed(2)} of ${summary.limits.shannon_k}`
+    const k = summary?.stimulation[leg]
+      ? `, k ${summary.stimulation[leg].shannon_k.toFixed(2)} of ${summary.limits.shannon_k}`
       : "";
     const textContent =
       density === undefined ? "Charge density" : `${density.toFixed(1)} of ${limit} µC/cm²${k}`;
@@ -87,7 +87,7 @@ async function check() {
   if (refusal) return setText("settings-verdict", `Refused: ${refusal}`, "grow bad");
   const same = (leg) =>
     ["contacts", ...PULSE].every(
-      (key) => String(summary.legs[leg]?.[key]) === String(held[leg]?.[key]),
+      (key) => String(summary.stimulation[leg]?.[key]) === String(held[leg]?.[key]),
     );
   const whether = Object.keys(legs).every(same)
     ? "The device holds these pairs and pulses."
