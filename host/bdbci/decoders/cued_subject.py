@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bdbci.decoders.coloured_noise import Floats
+from bdbci.decoders.noise import Floats
 from bdbci.recordings import Label, Recording
 
 _REACTION_S, _REACTION_SD_S, _RAMP_S = 0.5, 0.15, 0.3

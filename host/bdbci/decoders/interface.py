@@ -1,4 +1,4 @@
-"""What the one path asks of a decoder. docs/decoder.md says how to add one."""
+"""What the one path asks of a decoder. docs/extending.md says how to add one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.decoders.switch import Switch
 from bdbci.notes import Scale
 from bdbci.recordings import Recording
 from bdbci.scores.correlation import Score
@@ -75,6 +76,13 @@ class RestatesThresholds(Protocol):
     """A FloatModel whose thresholds also stand among its chosen settings, in other units."""
 
     def threshold_settings(self) -> dict[str, Any]: ...
+
+
+@runtime_checkable
+class Waits(Protocol):
+    """A FloatModel whose state follows more than its thresholds, such as a shortest MOVE."""
+
+    def switch(self) -> Switch: ...
 
 
 class Fit(NamedTuple):
@@ -155,7 +163,7 @@ class DeviceDecoder(Decoder):
 
 
 class Control(Protocol):
-    """The host's part in a run: it decodes, sends set-points, and logs with `Run.record`."""
+    """The host's part in a run: it decodes, sends set-points, and logs with `Run.log`."""
 
     @property
     def jobs(self) -> "Jobs": ...

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from bdbci.decoders.features import clean_rows
 from bdbci.decoders.folds import contiguous_folds
 from bdbci.decoders.interface import Arrays
+from bdbci.decoders.switch import Switch
 from bdbci.notes import Scale
 from bdbci.scores.correlation import Score, best_score
 from bdbci.signals.dataset import Dataset
@@ -56,12 +58,8 @@ class Rule:
     def is_plausible(self, powers: Floats) -> Rows:
         return (self.least <= powers) & (powers <= self.most)
 
-    def states(self, powers: Floats, trusted: Rows, moving: bool = False) -> Rows:
-        """One for each of a series of decisions."""
-        values = expit(self.odds(powers))
-        enters, leaves = trusted & (values > self.move_above), ~trusted | (values < self.idle_below)
-        last_change = np.maximum.accumulate(np.where(enters | leaves, np.arange(len(values)), -1))
-        return np.where(last_change < 0, moving, enters[last_change])
+    def switch(self) -> Switch:
+        return Switch(self.move_above, self.idle_below)
 
     def to_arrays(self) -> Arrays:
         return {name: np.array(value) for name, value in asdict(self).items()}
@@ -93,7 +91,7 @@ class Judge:
     """The rule, carried from one run of blocks to the next."""
 
     def __init__(self, rule: Rule) -> None:
-        self._rule, self._clock, self._moving = rule, Clock(rule.span, rule.every), False
+        self._rule, self._clock, self._switch = rule, Clock(rule.span, rule.every), rule.switch()
 
     def run(
         self, counts: NDArray[np.int16], flags: int, powers: Floats, plausible: Rows | bool = True
@@ -108,9 +106,7 @@ class Judge:
         words[:, kernel_ids.STATUS] = np.where(decided & ~trusted, kernel_ids.IMPLAUSIBLE, status)
         words[:, kernel_ids.VALUE] = expit(odds) * trusted * kernel_ids.VALUE_ONE
         words[:, kernel_ids.EVIDENCE] = odds * decided * _ODDS_ONE
-        if due.any():
-            states = self._rule.states(powers[due], trusted[due], self._moving)
-            words[due, kernel_ids.STATE], self._moving = states, bool(states[-1])
+        words[due, kernel_ids.STATE] = self._switch.run(expit(odds[due]), trusted[due])
         return words
 
 
@@ -126,9 +122,7 @@ def lost_blocks(counts: NDArray[np.int16]) -> Rows:
 
 def clean_windows(dataset: Dataset, span: int) -> Rows:
     """[block]: whether the `span` blocks that end with it all have a signal."""
-    spoilt = dataset.spoilt | lost_blocks(dataset.counts)
-    blocks = np.arange(len(spoilt))
-    return blocks - np.maximum.accumulate(np.where(spoilt, blocks, -1)) >= span
+    return clean_rows(dataset.spoilt | lost_blocks(dataset.counts), span)
 
 
 def longest_lag(dataset: Dataset) -> int:
@@ -139,8 +133,8 @@ def longest_lag(dataset: Dataset) -> int:
 
 def held_states(rule: Rule, powers: Floats, usable: Rows) -> Rows:
     """[block]: the state in force after it."""
-    due = slice(None, None, rule.every)
-    states = rule.states(powers[due], (usable & rule.is_plausible(powers))[due])
+    due, trusted = slice(None, None, rule.every), usable & rule.is_plausible(powers)
+    states = rule.switch().run(expit(rule.odds(powers[due])), trusted[due])
     return states.repeat(rule.every)[: len(powers)]
 
 

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.decoders.grasp.control import Switch
+from bdbci.decoders.interface import Waits
+from bdbci.decoders.switch import Switch
 from bdbci.errors import BdbciError
 from bdbci.models.model import Model
 from bdbci.notes import PROBABILITY, Scale
 from bdbci.runs.record import RunRecord
+from bdbci.scores.trace import Trace
 
 Floats = NDArray[np.float64]
 
@@ -104,8 +106,8 @@ def values_by_cue(runs: Sequence[RunRecord]) -> tuple[Floats, Floats]:
         moving = np.zeros(len(cued_s), bool)
         for cue in run.move_cues:
             moving |= (cued_s >= cue.start_s) & (cued_s < cue.stop_s)
-        idle += trace.value[trace.has_signal & ~moving].tolist()
-        move += trace.value[trace.has_signal & moving].tolist()
+        idle += trace.value[_decoded(trace) & ~moving].tolist()
+        move += trace.value[_decoded(trace) & moving].tolist()
     if min(len(idle), len(move)) < _LEAST_DECISIONS:
         raise BdbciError(
             f"there are {len(idle)} decisions under IDLE cues and {len(move)} under MOVE cues, and "
@@ -137,14 +139,18 @@ def usable_thresholds(
 
 
 def replayed_rho(model: Model, runs: Sequence[RunRecord], thresholds: Thresholds) -> float:
-    settings = model.float_model.to_arrays()
-    waits = int(settings.get("shortest_move", 1)), int(settings.get("freeze", 0))
+    fitted = model.float_model.with_thresholds(*thresholds)
     rhos = []
     for run in runs:
         trace = run.trace
-        trusted = trace.has_signal if trace.vetoed is None else trace.has_signal & ~trace.vetoed
-        states = Switch(*thresholds, *waits).run(trace.value, trusted)
+        switch = fitted.switch() if isinstance(fitted, Waits) else Switch(*thresholds)
+        states = switch.run(trace.value, _decoded(trace))
         replayed = replace(trace, state=states.astype(np.int8))
         score = replace(run, trace=replayed).score()
         rhos.append(score.rho if score else 0.0)
     return float(np.mean(rhos))
+
+
+def _decoded(trace: Trace) -> NDArray[np.bool_]:
+    """A vetoed decision's value is 0, whatever the brain did."""
+    return trace.has_signal if trace.vetoed is None else trace.has_signal & ~trace.vetoed

@@ -6,9 +6,9 @@ import numpy as np
 
 from bdbci.bench.cases._case import BLOCKS, Case, hard_signal, random_flags, twin_output
 from bdbci.bench.cases.bandpower import random_band_power
+from bdbci.decoders.features import band_levels, window_features
 from bdbci.decoders.walk.control import Control
 from bdbci.decoders.walk.cpca import Subspaces
-from bdbci.decoders.walk.features import band_levels, window_features
 from bdbci.decoders.walk.model import WalkModel
 from bdbci_core import kernel_ids
 from bdbci_core.twins.walk import Walk

@@ -5,7 +5,6 @@ the wrist, and so corrects nothing. It is a test signal, and predicts nothing ab
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import signal
 from scipy.special import expit
 
 from bdbci.decoders.graded import task
+from bdbci.decoders.noise import Pieces
 from bdbci.recordings import Label, Recording
 from bdbci.stimulation.curve import FULL_DEG, REST_DEG
 
@@ -85,16 +85,14 @@ class _Array:
         self._efforts = np.append(0, np.repeat(shares, 2)[:-1])
         frames = np.arange(-30, 31) / 8
         self._spike_uv = -_SPIKE_UV * (1 - frames**2) * np.exp(-(frames**2) / 2)
-        self._piece = lru_cache(maxsize=2)(self._make_piece)
+        self._pieces = Pieces(self._make_piece, self._hop)
 
     def read(self, picks: Sequence[int], first: int, end: int) -> Floats:
         times_s = np.arange(first, end) / self.rate_hz
         cue_deg = self._cues_deg[np.searchsorted(self._starts_s, times_s + 1e-9, "right") - 1]
         if list(picks) == [len(CHANNELS)]:
             return np.asarray(cue_deg[None])
-        pieces = range(first // self._hop, max(first, end - 1) // self._hop + 1)
-        joined = np.hstack([self._piece(index) for index in pieces])
-        samples = joined[:, first % self._hop :][:, : end - first]
+        samples = self._pieces.read(first, end)
         return np.asarray(np.vstack([samples, cue_deg])[list(picks)])
 
     def _make_piece(self, index: int) -> Floats:

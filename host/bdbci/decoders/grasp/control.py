@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.decoders.switch import Switch
+
 Floats = NDArray[np.float64]
 Rows = NDArray[np.bool_]
 
@@ -26,15 +28,16 @@ class Control:
     shortest_move: int = 1  # in decisions
     freeze: int = 30
 
+    def switch(self) -> Switch:
+        return Switch(self.move_above, self.idle_below, self.shortest_move, self.freeze)
+
 
 class Follower:
     """Equations 8 and 9 of Liu et al. 2024, carried from one run of decisions to the next."""
 
     def __init__(self, control: Control) -> None:
         self._control, self._belief, self._value = control, 0.0, 0.0
-        self._switch = Switch(
-            control.move_above, control.idle_below, control.shortest_move, control.freeze
-        )
+        self._switch = control.switch()
 
     def run(self, evidence: Floats, trusted: Rows) -> tuple[Floats, Rows]:
         """The smoothed P(MOVE) and the state."""
@@ -47,32 +50,6 @@ class Follower:
             values.append(value)
         self._belief, self._value = belief, value
         return np.array(values), self._switch.run(np.array(values), trusted)
-
-
-@dataclass
-class Switch:
-    """Two thresholds, a shortest MOVE and a freeze after it. What is not trusted is IDLE."""
-
-    move_above: float
-    idle_below: float
-    shortest_move: int
-    freeze: int
-    _moved_for: int = 0
-    _frozen: int = 0
-
-    def run(self, values: Floats, trusted: Rows) -> Rows:
-        moved_for, frozen, states = self._moved_for, self._frozen, []
-        for value, ok in zip(values.tolist(), trusted.tolist(), strict=True):
-            if not moved_for:
-                moved_for = int(ok and value > self.move_above and not frozen)
-                frozen -= frozen > 0
-            elif ok and (value >= self.idle_below or moved_for < self.shortest_move):
-                moved_for += 1
-            else:
-                moved_for, frozen = 0, self.freeze
-            states.append(moved_for > 0)
-        self._moved_for, self._frozen = moved_for, frozen
-        return np.array(states, bool)
 
 
 def fit_transitions(evidence: Floats) -> tuple[float, float]:

@@ -10,13 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
+from bdbci.decoders.features import clean_rows, window_features
 from bdbci.decoders.grasp.control import Floats, Follower, Rows
 from bdbci.decoders.grasp.corpus import Corpus, in_windows
 from bdbci.decoders.grasp.learning import Lesson
 from bdbci.decoders.grasp.signals import BlockCovariances
 from bdbci.decoders.grasp.tangent import whitening, with_ridge
 from bdbci.decoders.interface import Request
-from bdbci.decoders.walk.features import clean_rows, window_features
 from bdbci.recordings import MOVE, UNLABELLED
 from bdbci.signals.dataset import Dataset
 

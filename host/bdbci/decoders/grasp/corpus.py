@@ -5,9 +5,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
+from bdbci.decoders.features import window_means
 from bdbci.decoders.grasp.learning import Lesson, window_blocks
 from bdbci.decoders.grasp.model import MAX_SIGNALS
-from bdbci.decoders.grasp.signals import BlockCovariances, Floats, Signals, window_means
+from bdbci.decoders.grasp.signals import BlockCovariances, Floats, Signals
 from bdbci.decoders.grasp.tangent import distinctiveness, with_ridge
 from bdbci.decoders.interface import Band, Request
 from bdbci.recordings import IDLE, MOVE

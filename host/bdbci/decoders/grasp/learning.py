@@ -12,19 +12,18 @@ from numpy.typing import NDArray
 from scipy import signal
 from sklearn.linear_model import LogisticRegression, Ridge
 
+from bdbci.decoders.choosing import Chooser, delayed, longest_lag
+from bdbci.decoders.features import clean_rows
 from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.grasp.control import Control, Floats, Follower, Rows, fit_transitions
-from bdbci.decoders.walk.features import clean_rows
 from bdbci.errors import BdbciError
 from bdbci.recordings import IDLE, MOVE, UNLABELLED
-from bdbci.scores.correlation import rho_by_lag
 from bdbci.scores.events import labelled_events, match
 from bdbci.signals.dataset import Dataset
 
 WINDOW_S = 0.5
 _PAPER_ONSET_S = 1.5  # High gamma fades, so the paper learns from the start of each grasp.
 _PAPER_FREEZE_S = 3.0
-_LONGEST_LAG_S = 2.0
 _LONGEST_HOLD_S = 1.5
 _INVERSE_PENALTIES = (0.003, 0.02, 0.15, 1.0)
 _STRIDE = 2  # Neighbouring windows mostly overlap.
@@ -36,8 +35,6 @@ _DELAY_SHARES = (1 / 3, 0.0, 2 / 3, 1.0)  # how far the labels are delayed, of t
 _EVIDENCE_SHARES = (1.0, 0.4)  # Overlapping windows repeat their evidence.
 _SMOOTHINGS = (0.4, 0.7, 0.0)
 _THRESHOLDS = ((0.9, 0.2), (0.8, 0.2), (0.7, 0.35), (0.9, 0.5))
-_MARGIN = 0.5  # of the standard error of rho, (1 - rho^2) / sqrt(labelled periods)
-_RHO_PER_SECOND_OF_LAG = 0.04
 
 
 class Rule(NamedTuple):
@@ -54,14 +51,14 @@ class Lesson:
         self._paper, self._block_s = paper, dataset.frontend.block_s
         self.window, self.longest_lag = window_blocks(dataset), longest_lag(dataset)
         self.rows = rows & clean_rows(dataset.spoilt, self.window)
-        self._labels = np.where(rows, dataset.labels, UNLABELLED).astype(np.int8)
+        self._chooser = Chooser(dataset, rows, self.rows)
         self._periods = dataset.periods()
         self._delays = [0] if paper else [round(self.longest_lag * s) for s in _DELAY_SHARES]
 
     def examples(self, delay: int | None = None) -> NDArray[np.int8]:
         """The class of each window that is learnt from, and UNLABELLED for the others."""
         delay = self._delays[0] if delay is None else delay
-        labels = np.append(np.full(delay, UNLABELLED, np.int8), self._labels)[: len(self.rows)]
+        labels = delayed(self._chooser.labels, delay)
         blocks = np.arange(len(labels))
         taken = blocks % _STRIDE == 0
         if self._paper:
@@ -94,10 +91,12 @@ class Lesson:
                     ridge = Ridge(_RANKING_PENALTY).fit(features[rows], targets[rows])
                     outputs[test] = ridge.predict(features[test])
             # Smoothed, to lag about as much as the HMM will.
-            scores = self._rhos(signal.lfilter([0.3], [1, -0.7], np.tanh(2 * outputs), axis=0))
-            best = self._prefer_first(scores)
+            scores = self._chooser.scores(
+                signal.lfilter([0.3], [1, -0.7], np.tanh(2 * outputs), axis=0)
+            )
+            best = self._chooser.prefer_first(scores)
             ranked.append((scores[best], self._delays[best]))
-        best = self._prefer_first(np.array([score for score, _ in ranked]))
+        best = self._chooser.prefer_first([score for score, _ in ranked])
         return best, ranked[best][1]
 
     def learn(self, features: Floats, delay: int, freeze_s: float | None = None) -> Rule:
@@ -111,7 +110,7 @@ class Lesson:
         if freeze_s is None:
             freeze_s = _PAPER_FREEZE_S
             if not self._paper:
-                freeze_s = min(freeze_s, self._brief_s(IDLE) / 2)
+                freeze_s = min(freeze_s, self._chooser.brief_blocks(IDLE) * self._block_s / 2)
         share, control = 1.0, replace(control, freeze=round(freeze_s / self._block_s))
         if not self._paper:
             share, control = self._choose_control(evidence, control)
@@ -145,7 +144,7 @@ class Lesson:
 
     def _choose_control(self, evidence: Floats, start: Control) -> tuple[float, Control]:
         """By the mean of rho and event F1."""
-        hold_s = min(_LONGEST_HOLD_S, 0.8 * self._brief_s(MOVE))
+        hold_s = min(_LONGEST_HOLD_S, 0.8 * (self._chooser.brief_blocks(MOVE) * self._block_s))
         start = replace(start, shortest_move=max(1, round(hold_s / self._block_s)))
         options = [
             (share, replace(start, smoothing=smoothing, move_above=above, idle_below=below))
@@ -154,33 +153,16 @@ class Lesson:
             )
         ]
         states = [Follower(each).run(share * evidence, self.rows)[1] for share, each in options]
-        f1s = [match(*labelled_events(each, self._labels, self._block_s)).f1 for each in states]
-        return options[self._prefer_first((self._rhos(np.column_stack(states)) + f1s) / 2)]
-
-    def _brief_s(self, meaning: int) -> float:
-        """What nine in ten of a class's periods last."""
-        lengths = np.bincount(self._periods[self._labels == meaning])
-        return float(np.percentile(lengths[lengths > 0], 10)) * self._block_s
-
-    def _rhos(self, outputs: NDArray[np.generic]) -> Floats:
-        rhos = rho_by_lag(outputs, self.rows, self._labels, self.longest_lag)
-        lags_s = np.arange(len(rhos))[:, None] * self._block_s
-        return np.asarray((rhos - _RHO_PER_SECOND_OF_LAG * lags_s).max(axis=0))
-
-    def _prefer_first(self, scores: Floats) -> int:
-        periods = len(np.unique(self._periods[self.rows]))
-        margin = _MARGIN * (1 - scores.max() ** 2) / periods**0.5
-        return int(scores.argmax()) if scores.max() > scores[0] + margin else 0
+        f1s = [
+            match(*labelled_events(each, self._chooser.labels, self._block_s)).f1 for each in states
+        ]
+        return options[
+            self._chooser.prefer_first((self._chooser.scores(np.column_stack(states)) + f1s) / 2)
+        ]
 
 
 def window_blocks(dataset: Dataset) -> int:
     return round(WINDOW_S / dataset.frontend.block_s)
-
-
-def longest_lag(dataset: Dataset) -> int:
-    """In blocks. A decoder that lags by over a third of a period is too slow for the task."""
-    lag_s = min(_LONGEST_LAG_S, dataset.typical_period_s() / 3)
-    return int(lag_s / dataset.frontend.block_s + 1e-6)
 
 
 def _classifier() -> LogisticRegression:

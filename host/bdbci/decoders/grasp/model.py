@@ -6,17 +6,17 @@ from dataclasses import asdict, dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.decoders.features import clean_rows, still_blocks, window_means
 from bdbci.decoders.grasp.control import Control, Follower, prediction_odds
 from bdbci.decoders.grasp.signals import (
     BlockCovariances,
     Floats,
     Signals,
     envelope_step,
-    window_means,
 )
 from bdbci.decoders.grasp.tangent import RIDGE, Tangent, to_tangent, triangle
 from bdbci.decoders.interface import Arrays, FloatEngine
-from bdbci.decoders.walk.features import clean_rows
+from bdbci.decoders.switch import Switch
 from bdbci.errors import BdbciError
 from bdbci.kernel import to_params
 from bdbci.notes import PROBABILITY, Scale
@@ -58,6 +58,9 @@ class GraspModel:
     def with_thresholds(self, move_above: float, idle_below: float) -> "GraspModel":
         control = replace(self.control, move_above=move_above, idle_below=idle_below)
         return replace(self, control=control)
+
+    def switch(self) -> Switch:
+        return self.control.switch()
 
     def evidence(self, tangent: Tangent) -> tuple[Floats, NDArray[np.bool_]]:
         """The log-odds of MOVE, and whether each window is plausible."""
@@ -151,7 +154,7 @@ class _Engine:
 
     def run(self, counts: NDArray[np.int16], flags: int) -> Floats:
         model, window, old = self._model, self._model.window, len(self._recent)
-        still = (counts == counts[:, :1]).all(axis=1).any(axis=1)
+        still = still_blocks(counts)
         products = np.concatenate([self._recent, self._products.run(counts * self._uv_per_count)])
         spoilt = np.append(self._recent_spoilt, still | bool(flags & kernel_ids.SPOILT))
         self._recent, self._recent_spoilt = products[-window:], spoilt[-window:]

@@ -73,15 +73,6 @@ class BlockCovariances:
         return np.asarray(rows @ rows.transpose(0, 2, 1) / frames)
 
 
-def window_means(by_block: Floats, window: int) -> Floats:
-    """Over each block and those before it. The first `window` - 1 are not meaningful."""
-    total = by_block.copy()
-    for back in range(1, min(window, len(total))):
-        total[back:] += by_block[:-back]
-    total /= window
-    return total
-
-
 class _Filter:
     def __init__(self, sections: Floats, channels: int) -> None:
         self._sections, self._state = sections, np.zeros((len(sections), channels, 2))

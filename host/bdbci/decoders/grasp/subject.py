@@ -6,13 +6,13 @@ It is a test signal, and predicts nothing about a person.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from bdbci.decoders.cued_subject import cue_labels
+from bdbci.decoders.noise import Pieces, overlapping_noise
 from bdbci.recordings import Recording
 from bdbci.signals.frontend import DEVICE_RATE_HZ
 
@@ -26,7 +26,7 @@ _BACKGROUND_UV, _SLOW_UV, _GAMMA_UV, _MAINS_UV = 25.0, 30.0, 10.0, 4.0
 _SLOW_FALL, _GAMMA_RISE, _REBOUND = 0.8, 0.8, 0.3  # in log amplitude
 _REACTION_S, _REACTION_SD_S, _RAMP_S, _FADE_S, _REBOUND_S = 0.4, 0.1, 0.3, 2.0, 1.0
 _MAINS_HZ = 50.0
-_HOP = 2048  # Noise is made in overlapping pieces, so any stretch can be read without the rest.
+_HOP = 2048
 
 
 def grasping_subject(
@@ -58,22 +58,18 @@ class _Subject:
         sizes_uv = (_BACKGROUND_UV, _SLOW_UV, _GAMMA_UV)
         spectra = [uv * s / np.sqrt(np.mean(s**2)) for uv, s in zip(sizes_uv, shapes, strict=True)]
         self._spectra = np.repeat(spectra, (len(CHANNELS), 2, 2), axis=0)
-        self._piece = lru_cache(maxsize=3)(self._make_piece)
-        self._stretch = lru_cache(maxsize=2)(self._make_stretch)
+        self._noise = overlapping_noise(self._white, self._spectra)
+        self._pieces = Pieces(self._make_stretch, _HOP)
 
     def read(self, picks: Sequence[int], first: int, end: int) -> Floats:
-        indices = range(first // _HOP, max(first, end - 1) // _HOP + 1)
-        joined = np.hstack([self._stretch(index)[list(picks)] for index in indices])
-        return joined[:, first % _HOP :][:, : end - first]
+        return self._pieces.read(first, end)[list(picks)]
 
-    def _make_piece(self, index: int) -> Floats:
-        noise = np.random.default_rng([4, self._session, index])
-        white = noise.standard_normal((len(self._spectra), 2 * _HOP))
-        taper = np.sin(np.pi * (np.arange(2 * _HOP) + 0.5) / (2 * _HOP))
-        return np.asarray(fft.irfft(fft.rfft(white) * self._spectra) * taper)
+    def _white(self, index: int) -> NDArray[np.floating]:
+        random = np.random.default_rng([4, self._session, index])
+        return random.standard_normal((len(self._spectra), 2 * _HOP))
 
     def _make_stretch(self, index: int) -> Floats:
-        sources = self._piece(index)[:, _HOP:] + self._piece(index + 1)[:, :_HOP]
+        sources = self._noise(index)
         times_s = (index * _HOP + np.arange(_HOP)) / DEVICE_RATE_HZ
         change = np.searchsorted(self._changes_s, times_s, side="right") - 1
         since_s, grasping = times_s - self._changes_s[change], change % 2 == 1

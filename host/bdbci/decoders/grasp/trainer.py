@@ -7,6 +7,7 @@ import numpy as np
 from sklearn import config_context
 
 from bdbci.decoders.bandpower import check_bands
+from bdbci.decoders.choosing import LAG_ALLOWANCE_S
 from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.grasp.control import Follower
 from bdbci.decoders.grasp.corpus import Corpus, bands_of
@@ -28,7 +29,6 @@ _PAPER_VARIANCE, _DEFAULT_VARIANCE = 0.99, 0.999
 _PLAUSIBLE_POWER = 10.0  # a factor, beyond the extremes of the training data
 _PLAUSIBLE_SPREAD = 1.3  # likewise
 _EXTREME_PERCENT = 0.2  # An artifact in the training data must not widen the bounds.
-_LAG_ALLOWANCE_S = 0.5  # `cv_rho` may lag by this much more than the choices aim for
 
 
 class Candidate(NamedTuple):
@@ -69,7 +69,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
                 states[test] = follower.run(evidence, plausible & whole.rows)[1][test]
             bar.update()
         final = fit_once(corpus, whole, request)
-    max_lag_s = whole.longest_lag * block_s + _LAG_ALLOWANCE_S
+    max_lag_s = whole.longest_lag * block_s + LAG_ALLOWANCE_S
     score = best_score(states, whole.rows, dataset.labels, block_s, max_lag_s)
     found = match(*labelled_events(states, dataset.labels, block_s))
     scores = {"cv_f1": found.f1, "cv_latency_s": found.latency_s}

@@ -7,12 +7,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import logit
 
 from bdbci.decoders import level
+from bdbci.decoders.choosing import delayed
 from bdbci.decoders.hybrid.model import HALF_BAND_HZ, HybridModel, Spectra, points_hz
 from bdbci.decoders.hybrid.montage import laplacians
 from bdbci.decoders.interface import Fit, Request
 from bdbci.decoders.level import TINY_POWER, Floats, Rows, Rule
 from bdbci.errors import BdbciError
-from bdbci.recordings import IDLE, MOVE, UNLABELLED
+from bdbci.recordings import IDLE, MOVE
 from bdbci.scores.correlation import rho_by_lag
 from bdbci.signals.dataset import Dataset
 
@@ -82,7 +83,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
     score, states = level.cross_validate(
         dataset, usable, span, lambda rows: rule_for(_calibrate(logs, rows, dataset), rows)
     )
-    labels = _delayed(dataset, round(score.lag_s / frontend.block_s))
+    labels = delayed(dataset.labels, round(score.lag_s / frontend.block_s))
     false_share, hit_share = (
         float(states[usable & (labels == meaning)].mean()) for meaning in (IDLE, MOVE)
     )
@@ -113,16 +114,11 @@ def _fall(found: _Calibration, sds: float | None) -> tuple[float, tuple[float, f
     return deviations, (0.5, 0.5)
 
 
-def _delayed(dataset: Dataset, lag: int) -> Floats:
-    """The label of `lag` blocks before each block."""
-    return np.append(np.full(lag, UNLABELLED), dataset.labels)[: len(dataset.labels)]
-
-
 def _calibrate(logs: Floats, rows: Rows, dataset: Dataset) -> _Calibration:
     """The Laplacian, band and lag at which power falls most reliably with MOVE."""
     rhos = rho_by_lag(logs.reshape(len(logs), -1), rows, dataset.labels, level.longest_lag(dataset))
     lag, laplacian, band = map(int, np.unravel_index(rhos.argmin(), (len(rhos), *logs.shape[1:])))
-    labels, series = _delayed(dataset, lag), logs[:, laplacian, band]
+    labels, series = delayed(dataset.labels, lag), logs[:, laplacian, band]
     resting, moving = rows & (labels == IDLE), rows & (labels == MOVE)
     means = _trial_means(series, resting, dataset.frontend.block_s)
     if len(means) < 2 or not moving.any():

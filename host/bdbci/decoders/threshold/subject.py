@@ -5,8 +5,8 @@ The sizes are assumed, not measured. It is a test signal, and predicts nothing a
 
 import numpy as np
 
-from bdbci.decoders.coloured_noise import ColouredNoise, Floats
 from bdbci.decoders.cued_subject import cued_subject
+from bdbci.decoders.noise import ColouredNoise, Floats
 from bdbci.decoders.threshold.trainer import RATE_HZ
 from bdbci.recordings import Recording
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bdbci.decoders.coloured_noise import ColouredNoise, Floats
+from bdbci.decoders.noise import ColouredNoise, Floats
 from bdbci.decoders.veto.calibration import DEFAULT_LABEL
 from bdbci.recordings import Label, Recording
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.decoders.features import span_of
 from bdbci.decoders.walk.control import forward_filter, state_machine
 from bdbci.decoders.walk.corpus import Rows
 from bdbci.decoders.walk.cpca import Floats, Subspaces, fit_subspaces
-from bdbci.decoders.walk.features import span_of
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.recordings import IDLE, MOVE, UNLABELLED
 

@@ -1,12 +1,13 @@
 """From evidence to IDLE or MOVE: the two-state forward filter and the state machine."""
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
+
+from bdbci.decoders.switch import Switch
 
 Floats = NDArray[np.float64]
 
@@ -19,6 +20,9 @@ class Control:
     move_above: float = 0.6
     idle_below: float = 0.4
     shortest_move: int = 1  # in decisions; the signal is often weaker just after a movement's onset
+
+    def switch(self, moved_for: int = 0) -> Switch:
+        return Switch(self.move_above, self.idle_below, self.shortest_move, moved_for=moved_for)
 
 
 def forward_filter(
@@ -36,28 +40,5 @@ def forward_filter(
 
 
 def state_machine(odds: Floats, control: Control, moved_for: int = 0) -> NDArray[np.bool_]:
-    """Enter MOVE above one threshold and IDLE below the other; between them, stay.
-
-    `moved_for` is how many decisions in a row were MOVE before these. Odds of -inf, for no
-    signal, end MOVE however young it is.
-    """
-    probability, end = expit(odds), len(odds)
-    go, stop, lost = (
-        [*np.flatnonzero(condition).tolist(), end]
-        for condition in (
-            probability > control.move_above,
-            probability < control.idle_below,
-            np.isneginf(odds),
-        )
-    )
-
-    def first(decisions: list[int], earliest: int) -> int:
-        return decisions[bisect_left(decisions, min(earliest, end))]
-
-    states = np.zeros(end, bool)
-    start = -moved_for if moved_for else go[0]
-    while start < end:
-        finish = min(first(stop, start + control.shortest_move), first(lost, start))
-        states[max(start, 0) : finish] = True
-        start = first(go, finish + 1)
-    return states
+    """Odds of -inf are not trusted. `moved_for` decisions in a row were MOVE before these."""
+    return control.switch(moved_for).run(expit(odds), ~np.isneginf(odds))

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from bdbci.decoders.bandpower import BandPower
+from bdbci.decoders.choosing import delayed, longest_lag
+from bdbci.decoders.features import clean_rows, window_features
 from bdbci.decoders.interface import Band
 from bdbci.decoders.walk.cpca import Floats
-from bdbci.decoders.walk.features import clean_rows, window_features
 from bdbci.recordings import MOVE, UNLABELLED
 from bdbci.signals.dataset import Dataset
 from bdbci.signals.feed import FULL_SCALE
@@ -24,7 +25,6 @@ Rows = NDArray[np.bool_]
 _WHITENING_BAND_HZ = (8.0, 30.0)
 _WHITENING_RIDGE = 0.03  # of the mean eigenvalue; full whitening would only amplify noise
 _RANKING_WINDOW_S = 0.5
-_LONGEST_LAG_S = 2.0
 
 
 class Corpus:
@@ -39,16 +39,14 @@ class Corpus:
         self._most_channels = most_channels
         self.block_s = dataset.frontend.block_s
         self.periods = dataset.periods()
-        # A decoder that lags by over a third of a period is too slow for the task.
-        self.longest_lag = self.blocks(min(_LONGEST_LAG_S, dataset.typical_period_s() / 3))
+        self.longest_lag = longest_lag(dataset)
         self._powers: dict[str, tuple[list[int], Floats]] = {}
 
     def blocks(self, seconds: float) -> int:
         return int(seconds / self.block_s + 1e-6)
 
     def delayed_labels(self, delay: int) -> NDArray[np.int8]:
-        labels = self.dataset.labels
-        return np.concatenate([np.full(delay, UNLABELLED, np.int8), labels])[: len(labels)]
+        return delayed(self.dataset.labels, delay)
 
     def band_power(
         self, reference: str, channels: list[int], rows: Rows

@@ -8,10 +8,18 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from bdbci.decoders.bandpower import BandPower, FloatBandPower
+from bdbci.decoders.features import (
+    Window,
+    band_levels,
+    clean_rows,
+    span_of,
+    still_blocks,
+    window_features,
+)
 from bdbci.decoders.interface import Arrays, Band, FloatEngine
-from bdbci.decoders.walk.control import Control, forward_filter, state_machine
+from bdbci.decoders.switch import Switch
+from bdbci.decoders.walk.control import Control, forward_filter
 from bdbci.decoders.walk.cpca import Floats, Subspaces
-from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.errors import BdbciError
 from bdbci.kernel import to_params
 from bdbci.notes import PROBABILITY, Scale
@@ -54,6 +62,9 @@ class WalkModel:
     def with_thresholds(self, move_above: float, idle_below: float) -> "WalkModel":
         control = replace(self.control, move_above=move_above, idle_below=idle_below)
         return replace(self, control=control)
+
+    def switch(self) -> Switch:
+        return self.control.switch()
 
     def weights_by_band(self) -> tuple[tuple[Band, ...], Floats]:
         weights = self.subspaces.weights.mean(axis=0)
@@ -171,11 +182,11 @@ class _Engine:
         self._recent_power = np.ones((self._span, len(model.band_power.bands_hz), channels))
         self._recent_spoilt = np.zeros(self._span, bool)
         self._uv_per_count, self._blocks = frontend.uv_per_count, 0
-        self._odds, self._moved_for = -math.inf, 0
+        self._odds, self._switch = -math.inf, model.switch()
 
     def run(self, counts: NDArray[np.int16], flags: int) -> Floats:
         model, span, blocks_uv = self._model, self._span, counts * self._uv_per_count
-        still = (counts == counts[:, :1]).all(axis=1).any(axis=1)
+        still = still_blocks(counts)
         power = np.concatenate([self._recent_power, self._band_power.run(blocks_uv)])
         spoilt = np.append(self._recent_spoilt, still | bool(flags & kernel_ids.SPOILT))
         self._recent_power, self._recent_spoilt = power[-span:], spoilt[-span:]
@@ -191,11 +202,8 @@ class _Engine:
         evidence = model.subspaces.evidence(features)
         trusted = usable & model.is_plausible(features)
         odds = forward_filter(evidence, trusted, model.control.stay, self._odds)
-        states = state_machine(odds, model.control, self._moved_for)
+        states = self._switch.run(expit(odds), trusted)
         self._odds = float(odds[-1])
-        self._moved_for = (
-            self._moved_for + len(states) if states.all() else int(states[::-1].argmin())
-        )
         words[due, kernel_ids.STATUS] = np.select(
             [trusted, usable], [kernel_ids.DECIDED, kernel_ids.IMPLAUSIBLE], kernel_ids.NO_SIGNAL
         )

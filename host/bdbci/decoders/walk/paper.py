@@ -3,10 +3,10 @@
 import numpy as np
 
 from bdbci.decoders.bandpower import MAX_FRAMES
+from bdbci.decoders.features import clean_rows, window_features
 from bdbci.decoders.walk.candidate import Candidate, fit_rows
 from bdbci.decoders.walk.control import Control
 from bdbci.decoders.walk.corpus import Corpus, Rows
-from bdbci.decoders.walk.features import clean_rows, window_features
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.errors import BdbciError
 

@@ -1,7 +1,6 @@
 """The default decoder: its settings are chosen by cross-validation inside the rows it is given.
 
-One setting is tried at a time, from a starting point that suits most recordings, and a change must
-earn a margin: a few minutes of data rank close candidates by luck.
+One setting is tried at a time, from a starting point that suits most recordings.
 """
 
 from collections.abc import Iterable
@@ -13,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, signal
 
+from bdbci.decoders.choosing import Chooser
+from bdbci.decoders.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.decoders.folds import contiguous_folds
 from bdbci.decoders.interface import Band
 from bdbci.decoders.walk.candidate import Candidate, fit_rows
 from bdbci.decoders.walk.control import Control, forward_filter, state_machine
 from bdbci.decoders.walk.corpus import Corpus, Rows
 from bdbci.decoders.walk.cpca import Floats
-from bdbci.decoders.walk.features import Window, band_levels, clean_rows, span_of, window_features
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.recordings import MOVE, UNLABELLED
-from bdbci.scores.correlation import rho_by_lag
 
 # In each table the first entry is the starting point. A block is about 0.1 s.
 _BANDS_HZ = ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0), (30.0, 45.0), (70.0, 110.0), (110.0, 170.0))
@@ -50,8 +49,6 @@ _PLAUSIBLE_FACTOR = 6.0  # of power, beyond the extremes of the training data
 _INNER_FOLDS = 5
 _MOST_FEATURES = 320  # bounds the device's memory, and the time to train
 _RIDGE = 0.3
-_MARGIN = 0.5  # of the standard error of rho, (1 - rho^2) / sqrt(labelled periods)
-_RHO_PER_SECOND_OF_LAG = 0.04  # what a user would give for a quicker answer
 
 Singles = NDArray[np.float32]  # enough for ranking, at half the time
 
@@ -78,7 +75,7 @@ class _Search:
         self._corpus = corpus
         self._channels = corpus.best_channels(rows)
         self._rows = rows & clean_rows(corpus.dataset.spoilt, SPAN)
-        self._labels = np.where(rows, corpus.dataset.labels, UNLABELLED).astype(np.int8)
+        self._chooser = Chooser(corpus.dataset, rows, self._rows)
         gap = SPAN + corpus.longest_lag
         self._folds = list(contiguous_folds(self._rows, corpus.periods, gap, _INNER_FOLDS))
         self._band_power = cache(lambda name: corpus.band_power(name, self._channels, rows))
@@ -125,7 +122,9 @@ class _Search:
                 if 0 < len(each.bands) * len(each.windows) * len(self._channels) <= _MOST_FEATURES
             ]
             options = [first, *allowed]
-            return options[self._prefer_first([self._try_layout(each)[0] for each in options])]
+            return options[
+                self._chooser.prefer_first([self._try_layout(each)[0] for each in options])
+            ]
 
         layout = _Layout(references[0], every_band, _WINDOWS[0])
         layout = best(layout, (replace(layout, reference=name) for name in references))
@@ -156,7 +155,7 @@ class _Search:
             if len(rows) > 2:
                 outputs[test] = _ridge(features[rows], labels[rows], features[test])
         scores = self._soft_scores(outputs)
-        best = self._prefer_first(scores.tolist())
+        best = self._chooser.prefer_first(scores.tolist())
         return float(scores[best]), delays[best]
 
     def _choose_shrinkage(
@@ -171,7 +170,7 @@ class _Search:
         for train, test in self._folds:
             fits = fit_rows(features, labels, train, shrinkages)
             evidence[test] = np.column_stack([fit.evidence(features[test]) for fit in fits])
-        best = self._prefer_first(self._soft_scores(evidence).tolist())
+        best = self._chooser.prefer_first(self._soft_scores(evidence).tolist())
         return shrinkages[best], evidence[:, best]
 
     def _choose_control(self, evidence: Floats) -> tuple[float, Control]:
@@ -183,39 +182,29 @@ class _Search:
             all_odds = [forward_filter(share * (evidence + by), self._rows, stay) for by in drifts]
             states = [state_machine(odds, control) for control in controls for odds in all_odds]
             return np.asarray(
-                self._scores(np.column_stack(states)).reshape(len(controls), -1).mean(1)
+                self._chooser.scores(np.column_stack(states)).reshape(len(controls), -1).mean(1)
             )
 
+        commitment = self._corpus.blocks(_LONGEST_COMMITMENT_S)
+        brief_move = int(min(self._chooser.brief_blocks(MOVE), commitment))
         controls = [
             Control(0.0, *thresholds, shortest_move)
-            for shortest_move, thresholds in product((self._brief_move(), 1), _THRESHOLDS)
+            for shortest_move, thresholds in product((brief_move, 1), _THRESHOLDS)
         ]
-        best = self._prefer_first([float(scores(each, controls[:1])[0]) for each in _SMOOTHINGS])
+        best = self._chooser.prefer_first(
+            [float(scores(each, controls[:1])[0]) for each in _SMOOTHINGS]
+        )
         share, stay = _SMOOTHINGS[best]
-        control = controls[self._prefer_first(scores((share, stay), controls).tolist())]
+        control = controls[self._chooser.prefer_first(scores((share, stay), controls).tolist())]
         return share, replace(control, stay=stay)
-
-    def _brief_move(self) -> int:
-        """The blocks that nine in ten labelled movements last, within a limit."""
-        lengths = np.bincount(self._corpus.periods[self._labels == MOVE])
-        brief = np.percentile(lengths[lengths > 0], 10) if len(lengths) else 1
-        return int(min(brief, self._corpus.blocks(_LONGEST_COMMITMENT_S)))
-
-    def _prefer_first(self, scores: list[float]) -> int:
-        periods = max(1, len(np.unique(self._corpus.periods[self._rows])))
-        margin = _MARGIN * (1 - max(scores) ** 2) / periods**0.5
-        return int(np.argmax(scores)) if max(scores) > scores[0] + margin else 0
 
     def _soft_scores(self, outputs: Floats) -> Floats:
         """Scores with a soft threshold, which are less noisy, with or without some smoothing."""
         both = np.hstack([outputs, signal.lfilter([0.3], [1, -0.7], outputs, axis=0)])
         typical = np.abs(both[self._rows]).sum(axis=0) / max(1, self._rows.sum()) + 1e-12
-        return np.asarray(self._scores(np.tanh(2 * both / typical)).reshape(2, -1).max(axis=0))
-
-    def _scores(self, outputs: Floats | Rows) -> Floats:
-        rhos = rho_by_lag(outputs, self._rows, self._labels, self._corpus.longest_lag)
-        lags_s = np.arange(len(rhos))[:, None] * self._corpus.block_s
-        return np.asarray((rhos - _RHO_PER_SECOND_OF_LAG * lags_s).max(axis=0))
+        return np.asarray(
+            self._chooser.scores(np.tanh(2 * both / typical)).reshape(2, -1).max(axis=0)
+        )
 
 
 def _ridge(features: Singles, labels: NDArray[np.int8], test_features: Singles) -> Floats:

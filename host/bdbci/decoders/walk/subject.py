@@ -5,13 +5,13 @@ The depth of modulation is set so that the paper's decoder scores about the 0.89
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from bdbci.decoders.cued_subject import cue_labels
+from bdbci.decoders.noise import Pieces, overlapping_noise
 from bdbci.recordings import Recording
 from bdbci.signals.frontend import DEVICE_RATE_HZ
 
@@ -26,7 +26,7 @@ _BETA_FALL, _GAMMA_RISE = 0.85, 0.85  # in log amplitude, on the most responsive
 _DRIFT = 0.08  # the standard deviation of each rhythm's log amplitude, over tens of seconds
 REACTION_S, _REACTION_SD_S, _RAMP_S = 1.0, 0.25, 0.4
 _MAINS_HZ = 60.0
-_HOP = 2048  # Noise is made in overlapping pieces, so any stretch can be read without the rest.
+_HOP = 2048
 
 
 def simulated_recording(
@@ -84,23 +84,18 @@ class _Subject:
                 for uv, each in zip(sizes_uv, shapes, strict=True)
             ]
         )[:, None]
-        self._piece = lru_cache(maxsize=3)(self._make_piece)
-        self._stretch = lru_cache(maxsize=2)(self._make_stretch)
+        self._noise = overlapping_noise(self._white, self._spectra.astype(np.float32))
+        self._pieces = Pieces(self._make_stretch, _HOP)
 
     def read(self, picks: Sequence[int], first: int, end: int) -> Floats:
-        indices = range(first // _HOP, max(first, end - 1) // _HOP + 1)
-        joined = np.hstack([self._stretch(index)[list(picks)] for index in indices])
-        return joined[:, first % _HOP :][:, : end - first]
+        return self._pieces.read(first, end)[list(picks)]
 
-    def _make_piece(self, index: int) -> Floats:
-        """Background, beta and gamma for two hops, tapered so that overlaps keep their power."""
-        noise = np.random.default_rng([2, *self._seed, index])
-        white = noise.standard_normal((3, len(CHANNELS), 2 * _HOP), np.float32)
-        taper = np.sin(np.pi * (np.arange(2 * _HOP) + 0.5) / (2 * _HOP))
-        return np.asarray(fft.irfft(fft.rfft(white) * self._spectra.astype(np.float32)) * taper)
+    def _white(self, index: int) -> NDArray[np.floating]:
+        random = np.random.default_rng([2, *self._seed, index])
+        return random.standard_normal((3, len(CHANNELS), 2 * _HOP), np.float32)
 
     def _make_stretch(self, index: int) -> Floats:
-        parts = self._piece(index)[..., _HOP:] + self._piece(index + 1)[..., :_HOP]
+        parts = self._noise(index)
         times_s = (index * _HOP + np.arange(_HOP)) / DEVICE_RATE_HZ
         slow = np.sin(2 * np.pi * self._drift_hz * times_s[::64] + self._drift_phase).sum(axis=0)
         drift = np.repeat(slow, 64, axis=-1) * _DRIFT / np.sqrt(1.5)

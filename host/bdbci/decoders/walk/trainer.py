@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from bdbci.decoders.bandpower import check_bands, mains_notches
+from bdbci.decoders.choosing import LAG_ALLOWANCE_S
 from bdbci.decoders.folds import FOLDS, contiguous_folds
 from bdbci.decoders.interface import Band, Fit, Request
 from bdbci.decoders.walk import paper, search
@@ -23,7 +24,6 @@ _DECISIONS_A_SECOND = 10
 _PAPER_LEAST_RHO = 0.85
 _LEAST_RATE_HZ = 60.0
 _WINDOWS_REACH_S = 1.2
-_LAG_ALLOWANCE_S = 0.5  # `cv_rho` may lag by this much more than the search aims for
 
 
 def timing(rate_hz: float, request: Request) -> tuple[float, int]:
@@ -66,7 +66,7 @@ def fit(dataset: Dataset, request: Request) -> Fit:
             "too little data: missing samples or short periods leave no whole windows of both "
             "classes. Record more, or check the channels with `bdbci inspect`."
         )
-    max_lag_s = corpus.longest_lag * corpus.block_s + _LAG_ALLOWANCE_S
+    max_lag_s = corpus.longest_lag * corpus.block_s + LAG_ALLOWANCE_S
     score = best_score(states, usable, dataset.labels, corpus.block_s, max_lag_s)
     warnings = []
     if request.paper and dataset.mains_hz is not None:

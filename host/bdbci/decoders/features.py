@@ -1,4 +1,4 @@
-"""From band power a block to the classifier's features."""
+"""From a measure of each block to features of windows, and which windows are whole."""
 
 from typing import TypeVar
 
@@ -15,6 +15,16 @@ def span_of(windows: tuple[Window, ...]) -> int:
     return max(age + blocks for age, blocks in windows)
 
 
+def window_means(by_block: NDArray[Float], blocks: int, age: int = 0) -> NDArray[Float]:
+    """For each block, the mean over so many blocks that end `age` blocks before it."""
+    # Not a running sum, which one huge artifact would rob of its precision for ever after.
+    total = np.zeros_like(by_block)
+    for back in range(age, min(age + blocks, len(total))):
+        total[back:] += by_block[: len(total) - back]
+    total /= blocks
+    return total
+
+
 def window_features(
     power: NDArray[Float], windows: tuple[Window, ...], logarithmic: bool
 ) -> NDArray[Float]:
@@ -23,18 +33,15 @@ def window_features(
     Rows that would reach before the first block are not meaningful; see `clean_rows`.
     """
     flat = power.reshape(len(power), -1)
-    means = []
-    for age, blocks in windows:
-        # Not a running sum, which one huge artifact would rob of its precision for ever after.
-        total = np.zeros_like(flat)
-        for back in range(age, min(age + blocks, len(flat))):
-            total[back:] += flat[: len(flat) - back]
-        total /= blocks
-        means.append(total)
-    features = np.hstack(means)
+    features = np.hstack([window_means(flat, blocks, age) for age, blocks in windows])
     if logarithmic:
         np.log(np.maximum(features, _LEAST_POWER_UV2, out=features), out=features)
     return features
+
+
+def still_blocks(counts: NDArray[np.int16]) -> NDArray[np.bool_]:
+    """Whether a channel never changes in each block of [block, frame, channel]."""
+    return np.asarray((counts == counts[:, :1]).all(axis=1).any(axis=1))
 
 
 def clean_rows(spoilt: NDArray[np.bool_], span: int) -> NDArray[np.bool_]:
