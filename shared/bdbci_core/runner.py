@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 DECISION_BYTES = const(16)
 # A device reserves one buffer for its loadout and its kernels' states. States that do not fit
 # there work only if the heap happens to have room.
-RESERVED_BYTES = const(46 * 1024)
-STATES_BYTES = const(34 * 1024)  # what is left beside the largest default walking loadout
+RESERVED_BYTES = const(36 * 1024)
+MODEL_BYTES = const(RESERVED_BYTES - 512)  # for an image and its state, beside the settings
 
 # Seconds, and the right shift from full scale: about the size of ECoG, then enough to saturate.
 _TEST_VECTOR = ((4, 7), (1, 0))

@@ -6,7 +6,7 @@ import bdbci_kernels
 from bdbci.errors import BdbciError
 from bdbci.models.model import Model
 from bdbci_core.image import Image
-from bdbci_core.runner import STATES_BYTES
+from bdbci_core.runner import MODEL_BYTES
 
 PICO_HZ, PAPER_HZ = 125e6, 48e6
 # The interpreter's own work for each block, and the gathering of each sample, on the cycle model.
@@ -35,10 +35,11 @@ def device_cost(model: Model) -> DeviceCost:
 
 def check_cost(cost: DeviceCost) -> list[str]:
     """Refuse a model that cannot fit or keep up, and warn of one that only just can."""
-    if cost.state_bytes > STATES_BYTES:
+    if cost.image_bytes + cost.state_bytes > MODEL_BYTES:
         raise BdbciError(
-            f"this model needs {cost.state_bytes:,} bytes of state, and a device has "
-            f"{STATES_BYTES:,}. Name fewer --channels, or fewer bands."
+            f"this model needs {cost.state_bytes:,} bytes of state and {cost.image_bytes:,} of "
+            f"image, and a device has {MODEL_BYTES:,} for both. Name fewer --channels, or fewer "
+            "bands."
         )
     needs = f"this model needs about {cost.load:.0%} of a 125 MHz Pico"
     if cost.load > _MOST_LOAD:

@@ -254,12 +254,6 @@ BD_INLINE void band_energy(const workspace *work, const bd_band *band, filter_st
 #endif
 }
 
-static inline bd_energy widen(uint32_t energy, int32_t rise) {
-    /* Shifted by `rise` twice, since one shift of 32 would be undefined. */
-    bd_energy wide = {energy << rise << rise, energy >> (16 - rise) >> (16 - rise)};
-    return wide;
-}
-
 /* Fills `work->signal` with the u of the channels from `first` on. */
 BD_INLINE void load(const bd_bandpower *p, const int16_t *input, int first, int width, bool resume,
                     group_state *state, const workspace *work, bd_lanes *bits) {
@@ -283,7 +277,7 @@ BD_INLINE void load(const bd_bandpower *p, const int16_t *input, int first, int 
 
 BD_PER_PROCESSOR
 static void run_channels(const bd_bandpower *p, char *states, const int16_t *input,
-                         bd_energy *output, bool resume, int first, int end) {
+                         void *output, bool narrow, bool resume, int first, int end) {
     const int channels = p->channels, frames = p->frames, notches = p->notches;
     const bd_band *const bands = bands_of(p), *const bands_end = bands + p->bands;
     int32_t common[BD_MAX_FRAMES];
@@ -314,25 +308,34 @@ static void run_channels(const bd_bandpower *p, char *states, const int16_t *inp
                 notch(&work, notches_of(p) + i, filter++);
             }
         }
-        bd_energy *to = output + first;
-        for (const bd_band *band = bands; band != bands_end; band++, to += channels) {
+        int at = first;
+        for (const bd_band *band = bands; band != bands_end; band++, at += channels) {
             bd_ulanes energy;
             band_energy(&work, band, filter++, &lift, &energy);
             for (int lane = 0; lane < width; lane++) {
-                to[lane] = widen(BD_LANE(energy, lane), BD_LANE(state->rise, lane));
+                if (narrow) {
+                    ((uint32_t *)output)[at + lane] = BD_LANE(energy, lane);
+                } else {
+                    ((bd_energy *)output)[at + lane] =
+                        bd_widen(BD_LANE(energy, lane), BD_LANE(state->rise, lane));
+                }
             }
+        }
+        for (int lane = 0; narrow && lane < width; lane++) {
+            uint8_t *rises = (uint8_t *)((uint32_t *)output + p->bands * channels);
+            rises[first + lane] = (uint8_t)BD_LANE(state->rise, lane);
         }
         states = (char *)filter;
     }
 }
 
 void bd_bandpower_part(const bd_bandpower *params, void *state, const int16_t *input,
-                       bd_energy *output, int flags, int first, int end) {
-    run_channels(params, state, input, output, flags & BD_RESUME, first, end);
+                       uint32_t *narrow, int flags, int first, int end) {
+    run_channels(params, state, input, narrow, true, flags & BD_RESUME, first, end);
 }
 
 void bd_bandpower_step(const int32_t *params, void *state, const int16_t *input, void *output,
                        int flags) {
     const bd_bandpower *p = (const bd_bandpower *)params;
-    bd_bandpower_part(p, state, input, output, flags, 0, p->channels);
+    run_channels(p, state, input, output, false, flags & BD_RESUME, 0, p->channels);
 }

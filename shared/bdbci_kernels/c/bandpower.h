@@ -50,8 +50,20 @@ typedef struct {
     uint32_t low, high;
 } bd_energy;
 
+/* An energy is a 32-bit sum times 4^rise, where `rise` is its channel's e - 8. */
+static inline bd_energy bd_widen(uint32_t sum, int32_t rise) {
+    /* Shifted by `rise` twice, since one shift of 32 would be undefined. */
+    bd_energy wide = {sum << rise << rise, sum >> (16 - rise) >> (16 - rise)};
+    return wide;
+}
+
+/* A block's energies in half the room: uint32 sums[band][channel], then uint8 rises[channel]. */
+static inline int32_t bd_narrow_words(const bd_bandpower *p) {
+    return p->bands * p->channels + ((p->channels + 3) >> 2);
+}
+
 /* The step for the channels from `first`, a multiple of 8, up to `end`, the next one or the last. */
 void bd_bandpower_part(const bd_bandpower *params, void *state, const int16_t *input,
-                       bd_energy *output, int flags, int first, int end);
+                       uint32_t *narrow, int flags, int first, int end);
 
 #endif

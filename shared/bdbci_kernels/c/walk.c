@@ -25,6 +25,7 @@
 
 enum { MAX_WINDOWS = 8, MAX_SPAN = 64, MAX_WEIGHT = 32767, MAX_BIAS_HIGH = 1 << 28 };
 enum { SLICE_CHANNELS = 8, MOST_UNSLICED_FILTERS = 96 };
+enum { MIXED = 0x80 };
 
 typedef struct {
     int32_t age, blocks;
@@ -52,7 +53,7 @@ typedef struct {
     int32_t tracked; /* whether `odds` holds a belief */
     int32_t odds;
     int32_t sliced; /* channels of this block that earlier calls have filtered */
-    bd_energy ring[]; /* [span][band][channel] */
+    uint32_t ring[]; /* [span] blocks of narrow energies */
 } walk_state;
 
 static const window *windows_of(const walk_params *p) { return (const window *)(p + 1); }
@@ -112,7 +113,8 @@ bool bd_walk_sizes(const int32_t *params, size_t words, bd_sizes *sizes) {
             return false;
         }
     }
-    sizes->state_bytes += sizeof(walk_state) + (size_t)span_of(p) * sizes->output_bytes;
+    const int32_t block_words = bd_narrow_words((const bd_bandpower *)front_of(p));
+    sizes->state_bytes += sizeof(walk_state) + 4 * (size_t)(span_of(p) * block_words);
     sizes->output_bytes = sizeof(bd_decision);
     return true;
 }
@@ -138,11 +140,39 @@ static int32_t to_odds(int64_t sum, int32_t shift) {
     return sum < 0 ? ~odds : odds;
 }
 
-/* Apart, so that its loop has all the registers. */
-BD_STAGE uint64_t sum_window(const bd_energy *const *blocks, int32_t count, int32_t index) {
+/* Each channel's rise, if that is the same in all these blocks, as it mostly is; else MIXED. */
+BD_STAGE void find_rises(const uint32_t *const *blocks, int32_t count, int32_t energies,
+                         int32_t channels, uint32_t *rises) {
+    for (int32_t word = 0; 4 * word < channels; word++) {
+        const uint32_t four = blocks[0][energies + word];
+        uint32_t differences = 0;
+        for (int32_t i = 1; i < count; i++) {
+            differences |= blocks[i][energies + word] ^ four;
+        }
+        /* A rise has five bits, so this carries any difference into its own byte's top bit. */
+        rises[word] = four | ((differences + 0x7f7f7f7f) & 0x01010101u * MIXED);
+    }
+}
+
+static uint64_t joined(bd_energy energy) { return (uint64_t)energy.high << 32 | energy.low; }
+
+/* This and the next are apart, so that their loops have all the registers. */
+BD_STAGE uint64_t sum_alike(const uint32_t *const *blocks, int32_t count, int32_t index,
+                            int32_t rise) {
     uint64_t total = 0;
-    for (const bd_energy *const *end = blocks + count; blocks != end; blocks++) {
-        uint64_t energy = (uint64_t)(*blocks)[index].high << 32 | (*blocks)[index].low;
+    for (const uint32_t *const *end = blocks + count; blocks != end; blocks++) {
+        total += (*blocks)[index];
+    }
+    const bd_energy carries = bd_widen((uint32_t)(total >> 32), rise);
+    const uint64_t rest = joined(bd_widen((uint32_t)total, rise));
+    return carries.high ? UINT64_MAX : (uint64_t)carries.low << 32 | rest;
+}
+
+BD_STAGE uint64_t sum_mixed(const uint32_t *const *blocks, int32_t count, int32_t index,
+                            int32_t rise_at) {
+    uint64_t total = 0;
+    for (const uint32_t *const *end = blocks + count; blocks != end; blocks++) {
+        uint64_t energy = joined(bd_widen((*blocks)[index], ((const uint8_t *)*blocks)[rise_at]));
         total += energy;
         if (total < energy) {
             return UINT64_MAX;
@@ -155,10 +185,11 @@ BD_STAGE uint64_t sum_window(const bd_energy *const *blocks, int32_t count, int3
 static bool classify(const walk_params *p, const walk_state *state, int32_t span,
                      int32_t *evidence) {
     const int32_t energies = energies_of(p);
-    const int32_t channels = ((const bd_bandpower *)front_of(p))->channels;
-    const bd_energy *by_age[MAX_SPAN];
+    const bd_bandpower *front = (const bd_bandpower *)front_of(p);
+    const int32_t channels = front->channels, block_words = bd_narrow_words(front);
+    const uint32_t *by_age[MAX_SPAN];
     for (int32_t age = 0, slot = state->newest; age < span; age++) {
-        by_age[age] = state->ring + slot * energies;
+        by_age[age] = state->ring + slot * block_words;
         slot = (slot ? slot : span) - 1;
     }
     const int32_t *weights = front_of(p) + p->front_words;
@@ -169,21 +200,26 @@ static bool classify(const walk_params *p, const walk_state *state, int32_t span
         sums[i] = (int64_t)((uint64_t)(uint32_t)s->bias_high << 32 | (uint32_t)s->bias_low);
     }
     for (const window *w = windows_of(p); w != windows_of(p) + p->windows; w++) {
-        uint32_t level = 0;
-        for (int32_t index = 0, band_end = channels; index < energies; index++) {
-            uint64_t energy = sum_window(by_age + w->age, w->blocks, index);
+        const uint32_t *const *blocks = by_age + w->age;
+        uint32_t level = 0, rises[BD_MAX_CHANNELS / 4];
+        find_rises(blocks, w->blocks, energies, channels, rises);
+        for (int32_t index = 0, channel = 0; index < energies; index++) {
+            const int32_t rise = ((const uint8_t *)rises)[channel];
+            uint64_t energy = rise & MIXED
+                                  ? sum_mixed(blocks, w->blocks, index, 4 * energies + channel)
+                                  : sum_alike(blocks, w->blocks, index, rise);
             uint64_t wide = p->logarithmic ? bd_log2(energy) : shift_right(energy, *shifts++);
             uint32_t feature = wide < INT32_MAX ? (uint32_t)wide : INT32_MAX;
             sums[0] += weigh(feature, *weights++);
             sums[1] += weigh(feature, *weights++);
             level += feature;
-            if (index + 1 == band_end && p->logarithmic) {
+            channel = channel + 1 < channels ? channel + 1 : 0;
+            if (channel == 0 && p->logarithmic) {
                 if (!bd_within((int32_t)level, bounds[0], bounds[1])) {
                     return false;
                 }
                 level = 0;
                 bounds += 2;
-                band_end += channels;
             }
         }
     }
@@ -237,7 +273,7 @@ static bool is_costly(const bd_bandpower *front) {
 void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, void *output,
                   int flags) {
     const walk_params *p = (const walk_params *)params;
-    const int32_t span = span_of(p), energies = energies_of(p);
+    const int32_t span = span_of(p);
     walk_state *state = memory;
     bd_decision *decision = output;
 
@@ -246,7 +282,8 @@ void bd_walk_step(const int32_t *params, void *memory, const int16_t *input, voi
     const bool pausing = flags & BD_SLICED && is_costly(front) && first < front->channels;
     state->sliced = pausing ? first + SLICE_CHANNELS : 0;
     const int32_t end = pausing && state->sliced < front->channels ? state->sliced : front->channels;
-    bd_bandpower_part(front, state->ring + span * energies, input, state->ring + slot * energies,
+    const int32_t words = bd_narrow_words(front);
+    bd_bandpower_part(front, state->ring + span * words, input, state->ring + slot * words,
                       flags, first, end);
     bd_clear(decision, sizeof *decision);
     if (pausing) {
