@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bdbci.recordings.naming import some
+
 Numbers = Mapping[str, Any]
 
 
@@ -37,6 +39,4 @@ def plain(value: Any) -> Any:
 
 def listed(names: Iterable[object], most: int = 12) -> str:
     """Names for a sentence, cut short if they are many."""
-    shown = [str(name) for name in names]
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more or "none"
+    return some([str(name) for name in names], most) or "none"

@@ -10,9 +10,7 @@ from bdbci.analyses import trials
 from bdbci.analyses.kinds import KINDS
 from bdbci.errors import BdbciError
 from bdbci.recordings import Recording
-
-# Words of the reader's refusal of a file with no clock, and of its warning of a blank unit.
-_NO_RATE, _NO_UNIT = "does not say its sampling rate", "does not say the unit"
+from bdbci.recordings.options import NO_RATE, NO_UNIT
 
 
 def open_source(
@@ -23,13 +21,13 @@ def open_source(
     try:
         recording = opener(source, require_units=KINDS[kind].needs_units)
     except BdbciError as error:
-        may_be_trials = kind == "directions" and _NO_RATE in str(error)
+        may_be_trials = kind == "directions" and NO_RATE in str(error)
         if may_be_trials and path and (by_trial := trials.read_rates_by_trial(path, variable)):
             return by_trial
         raise
     if kind in ("directions", "responsive") and path and not recording.labels:
         recording = trials.with_trial_table(recording, path)
     if kind not in ("irasa", "map"):  # The densities of one, and `train` after the other, need it.
-        notes = tuple(note for note in recording.warnings if _NO_UNIT not in note)
+        notes = tuple(note for note in recording.warnings if NO_UNIT not in note)
         recording = replace(recording, warnings=notes)
     return recording

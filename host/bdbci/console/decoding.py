@@ -10,7 +10,7 @@ from bdbci.bench.subjects import train_example
 from bdbci.console.catalogue import typed_options
 from bdbci.console.day import LOG, MODEL, Day
 from bdbci.console.fields import Fields
-from bdbci.decoders import DECODERS, declaration_of
+from bdbci.decoders import DECODERS, WRAPPERS, declaration_of
 from bdbci.errors import BdbciError
 from bdbci.models.model import Model, load_model
 from bdbci.protocols import procedures
@@ -114,8 +114,9 @@ def _logs(day: Day, fields: Fields) -> list[str | Path]:
     if len(inputs) < AMPLIFIER_INPUTS:
         # They may have been renamed since. A log knows each one's input.
         names = read_log(logs[0]).header.channels
-        added = fields.options(typed_options(day.decoder)).get("veto")
-        words.append(f"--channels={','.join(names[n] for n in inputs if names[n] != added)}")
+        given = fields.options(typed_options(day.decoder))
+        added = [given.get(wrapper) for wrapper in WRAPPERS]
+        words.append(f"--channels={','.join(names[n] for n in inputs if names[n] not in added)}")
     return words
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bdbci.decoders.graded.control import CUE_TOPIC, WRIST_TOPIC
 from bdbci.device import events as device
 from bdbci.protocols.signal_quality import LevelWindow, SignalWindow, assess, quality_warnings
 from bdbci.runs import entries
 from bdbci.runs.controller import Run
+from bdbci.runs.entries import CUE_TOPIC, WRIST_TOPIC
 
 SHOWN_S = 60.0
 _MOST_DECISIONS, _MOST_SPANS = 1500, 200

@@ -19,7 +19,8 @@ from bdbci.scores.correlation import best_score
 from bdbci.scores.events import chance_f1, labelled_events, match
 from bdbci.signals.dataset import Dataset, load_dataset
 from bdbci.signals.frontend import Frontend
-from bdbci.signals.screening import screen_channels
+from bdbci.signals.repeats import repeat_warnings
+from bdbci.signals.screening import sound_channels
 from bdbci.signals.wiring import choose_channels
 
 _GAP_S = 3.5  # between training and test: the longest window and label delay. Also the warm-up.
@@ -77,14 +78,10 @@ def rank(
 def _load(
     recordings: Sequence[Recording], contender: Contender, classes: Classes, request: Request
 ) -> Dataset:
-    span_s, warnings = (request.start_s, request.stop_s), []
-    names = list(choose_channels(recordings[0], contender.channels, []))
-    for recording in recordings:
-        for name, fault in screen_channels(recording, list(names), *span_s).items():
-            warnings.append(f"channel {name} {fault} in {recording.name}, and was left out")
-            names.remove(name)
-        if not names:
-            raise BdbciError(f"no usable channel is left: {warnings[0]}. Try `bdbci inspect`.")
+    span_s = request.start_s, request.stop_s
+    chosen = choose_channels(recordings[0], contender.channels, [])
+    names, warnings = sound_channels(recordings, chosen, *span_s)
+    warnings += repeat_warnings(recordings, names[0])
     frontend = Frontend(tuple(names), tuple(range(len(names))), *contender.timing)
     dataset = load_dataset(recordings, frontend, classes, *span_s)
     return replace(dataset, warnings=(*warnings, *dataset.warnings))

@@ -5,7 +5,6 @@ import json
 import os
 import secrets
 import stat
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -123,8 +122,8 @@ def _may_be_replaced(path: Path) -> bool:
 
 
 def _check_private(path: Path, status: os.stat_result) -> None:
-    if sys.platform == "win32":
-        return  # The profile's access list guards it.
+    if not hasattr(os, "geteuid"):
+        return  # On Windows, the profile's access list guards it.
     mode = stat.S_IMODE(status.st_mode)
     if mode & 0o077:
         raise BdbciError(

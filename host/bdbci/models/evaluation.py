@@ -20,10 +20,15 @@ from bdbci.recordings import Recording, open_recording
 from bdbci.scores.correlation import r_squared, score_target, score_trace
 from bdbci.scores.trace import Trace
 from bdbci.signals.feed import Feed
+from bdbci.signals.repeats import fingerprint
 from bdbci_core.kernel_ids import DECISION_WORDS
 
 ENGINES = ("fixed", "float")
 DEFAULT_MAX_LAG_S = 5.0
+TRAINED_ON = (
+    "the model was trained on signal in this stretch, so these scores flatter. Evaluate another "
+    "recording, or a stretch that training left out"
+)
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,13 @@ def evaluate(
     if isinstance(decoder, HostDecoder):
         trace = decoder.decode(model, opened, start_s, stop_s, engine)
         target = decoder.target(model, opened, trace.time_s)
-        return _against_target(trace, target, opened, decoder.reading_warnings(opened), max_lag_s)
+        warnings = [*decoder.reading_warnings(opened), *_overlap(model, opened, start_s, stop_s)]
+        return _against_target(trace, target, opened, warnings, max_lag_s)
     feed = Feed(opened, model.frontend, start_s, stop_s)
     _check_labels(opened, model)
     trace = decode(model, feed, engine)
     warnings = [*decoder.reading_warnings(opened), *check_signal(trace, feed)]
+    warnings += _overlap(model, opened, start_s, stop_s)
     end_s = feed.start_s + feed.n_blocks * feed.block_s
     moves_s = model.classes.spans_s(opened)
     moves_s = moves_s[(feed.start_s <= moves_s[:, 0]) & (moves_s[:, 0] < end_s)]
@@ -74,6 +81,15 @@ def evaluate(
     if np.ptp(trace.state) == 0:
         warnings.append("the decoded state never changes, so rho is given as 0")
     return Evaluation(score.rho, score.lag_s, trace, tuple(warnings), scores)
+
+
+def _overlap(model: Model, recording: Recording, start_s: float, stop_s: float | None) -> list[str]:
+    trained = model.training.get("provenance", {})
+    mark = fingerprint(recording, model.channels[0])
+    if not mark or mark not in trained.get("fingerprints", ()):
+        return []
+    until_s = min(stop_s or math.inf, trained["stop_s"] or math.inf)
+    return [TRAINED_ON] * (max(start_s, trained["start_s"]) < until_s)
 
 
 def _against_target(

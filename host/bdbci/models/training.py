@@ -20,15 +20,18 @@ from bdbci.models.model import Model, build_model
 from bdbci.notes import ON_OFF_EFFECTORS, Effector
 from bdbci.recordings import Classes, Recording, find_classes, open_recording
 from bdbci.recordings.recording import plain_name
+from bdbci.scores.correlation import Score
 from bdbci.scores.trace import Trace
 from bdbci.signals.dataset import load_dataset
 from bdbci.signals.feed import Feed
 from bdbci.signals.frontend import Frontend
-from bdbci.signals.screening import screen_channels
+from bdbci.signals.repeats import fingerprint, repeat_warnings
+from bdbci.signals.screening import sound_channels
 from bdbci.signals.wiring import choose_channels, onto_amplifier, wire
 from bdbci_core.image import AMPLIFIER_INPUTS
 
 _LEAST_AGREEMENT = 0.99
+_CHANCE_RHO = 0.2  # Noise seldom scores more in a few minutes.
 
 
 def train(
@@ -81,11 +84,13 @@ def train(
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "preset": preset,
         "recordings": [each.name for each in opened],
+        "fingerprints": [fingerprint(each, model.channels[0]) for each in opened],
         "start_s": start_s,
         "stop_s": stop_s,
         **model.training.get("provenance", {}),
     }
     warnings = [said for each in opened for said in trainer.reading_warnings(each)]
+    warnings += repeat_warnings(opened, model.channels[0])
     warnings += [*model.training["warnings"], *check_cost(device)]
     more = {"device": device._asdict(), "warnings": warnings, "provenance": provenance}
     return replace(model, training={**model.training, **more})
@@ -149,7 +154,8 @@ def _train_for_device(
             "serves one. Leave it out of --channels, or choose another."
         )
     wiring = wire(opened[0], [*names, *others], typed, inputs)
-    warnings = _drop_faulty_channels(names, opened, *span_s)
+    # The sound ones keep their inputs, since nobody has moved their wires.
+    names, warnings = sound_channels(opened, names, *span_s)
 
     frontend = Frontend(tuple(names), tuple(wiring[each] for each in names), rate_hz, block_frames)
     needs_both = declaration_of(name).learns_from == "classes"
@@ -164,7 +170,9 @@ def _train_for_device(
         return replace(frontend, channels=tuple(channels), inputs=numbers)
 
     model = build_model(name, classes, fit.model, wired(frontend.channels))
-    cost = _quantising_cost(model, [Feed(each, model.frontend, *span_s) for each in opened])
+    doubt = _near_chance(fit.cross_validated)
+    cost = _quantising_cost(model, [Feed(each, model.frontend, *span_s) for each in opened], doubt)
+    warnings += [doubt] if doubt else []
     chosen, wrappings = dict(fit.chosen), {}
     for each, wrapper in wrappers.items():
         wrappings[each], settings, said = wrapper.fit(opened, wired(added[each]), request)
@@ -184,24 +192,16 @@ def _train_for_device(
     return replace(model, training=report)
 
 
-def _drop_faulty_channels(
-    names: list[str], recordings: list[Recording], start_s: float, stop_s: float | None
-) -> list[str]:
-    """The others keep their inputs, since nobody has moved their wires."""
-    reasons = []
-    for recording in recordings:
-        for name, fault in screen_channels(recording, list(names), start_s, stop_s).items():
-            reasons.append(f"{name} {fault} in {recording.name}")
-            names.remove(name)
-        if not names:
-            raise BdbciError(
-                f"no usable channel is left: {'; '.join(reasons[:8])}. "
-                "Check the recording with `bdbci inspect`."
-            )
-    return [f"channel {reason}, and was left out" for reason in reasons]
+def _near_chance(score: Score | None) -> str | None:
+    if score is None or score.rho >= _CHANCE_RHO:
+        return None
+    return (
+        f"there is little or nothing to decode: cv_rho is {score.rho:.2f}, and under "
+        f"{_CHANCE_RHO} is near chance. Check the labels and channels, or record again"
+    )
 
 
-def _quantising_cost(model: Model, feeds: list[Feed]) -> dict[str, float]:
+def _quantising_cost(model: Model, feeds: list[Feed], doubt: str | None) -> dict[str, float]:
     """Run both engines over the training data, and refuse a model on which they differ."""
     pairs: list[tuple[Trace, Trace]] = [
         (decode(model, feed, "fixed"), decode(model, feed, "float")) for feed in feeds
@@ -210,11 +210,12 @@ def _quantising_cost(model: Model, feeds: list[Feed]) -> dict[str, float]:
     errors = np.concatenate([np.abs(fixed.value - exact.value) for fixed, exact in pairs])
     if not len(same):
         raise BdbciError("the recording is shorter than the decoder's window. Give a longer one.")
+    if same.mean() < _LEAST_AGREEMENT and doubt:
+        raise BdbciError(f"{doubt}. No model was made, since its decisions would hang on rounding.")
     if same.mean() < _LEAST_AGREEMENT:
         raise BdbciError(
             "quantising changes the decoder: the fixed and float engines agree on "
             f"{same.mean():.1%} of states, and {_LEAST_AGREEMENT:.0%} is needed. Its decisions "
-            "hang on tiny differences, as when there is nothing to decode. Check the labels and "
-            "channels."
+            "hang on tiny differences. Check the labels, the channels and any typed thresholds."
         )
     return {"state_agreement": float(same.mean()), "mean_value_error": float(errors.mean())}

@@ -10,7 +10,7 @@ from bdbci.errors import BdbciError
 from bdbci.recordings import limits, survey
 from bdbci.recordings.labels import code_labels
 from bdbci.recordings.naming import kind_by_name, some, trigger_rank, unique_names
-from bdbci.recordings.options import Options
+from bdbci.recordings.options import NO_UNIT, Options
 from bdbci.recordings.recording import Label, Mending, Recording
 from bdbci.recordings.source import Channel, Kind, Source, joined
 from bdbci.recordings.timeline import Reader
@@ -130,9 +130,9 @@ def _settle_units(
         for channel in blank:
             channel.unit = "uV"
     elif blank and require_units:
-        raise BdbciError(f"it does not say the unit of {names}: the unit is blank. {ask}")
+        raise BdbciError(f"it {NO_UNIT} of {names}: the unit is blank. {ask}")
     elif blank:
-        notes.append(f"it does not say the unit of {names}: the unit is blank. {ask}")
+        notes.append(f"it {NO_UNIT} of {names}: the unit is blank. {ask}")
 
 
 def _settle_eye_units(

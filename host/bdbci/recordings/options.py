@@ -10,6 +10,9 @@ from bdbci.recordings.recording import plain_name
 from bdbci.recordings.units import OTHER_UNITS, is_known, seconds_per
 from bdbci.text.decoding import check_encoding
 
+# Words of the reader's that others look for in its refusals and warnings.
+NO_RATE, NO_UNIT = "does not say its sampling rate", "does not say the unit"
+
 
 @dataclass(frozen=True)
 class Options:
@@ -37,9 +40,7 @@ class Options:
         rate_hz = stated_hz or self.rate_hz
         if rate_hz is None:
             also = "" if self.units or self.scale else " and, unless it says its unit, --units"
-            raise BdbciError(
-                f"it does not say its sampling rate{why_not}. Give --rate in Hz{also}."
-            )
+            raise BdbciError(f"it {NO_RATE}{why_not}. Give --rate in Hz{also}.")
         return rate_hz
 
     def choose_stream(self, names: Sequence[str], likely: Sequence[int], notes: list[str]) -> int:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from datetime import UTC, datetime, timedelta
@@ -15,16 +15,14 @@ from bdbci.files import PathLike
 from bdbci.runs.cues import Cues
 from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Sampled, Totalled
 from bdbci.runs.header import describe_run
-from bdbci.runs.jobs import check_outputs, has_outputs
-from bdbci.runs.record import RunRecord, Span
+from bdbci.runs.jobs import check_outputs
+from bdbci.runs.running_score import RunningScore
 from bdbci.runs.tether import RUNNING, Tether
 from bdbci.runs.writer import LogWriter
 from bdbci.scores.correlation import Score
 
-RECENT_S = 300.0  # over which the running rho is taken
 _COMMIT_EVERY_S = 0.25
 _LAST_POLL_S = 0.02  # until the device says that the time is up
-_SCORE_EVERY_S = 2.0
 _TOTALS_PATIENCE_S = 2.0
 _PAPER_CUES = Cues()
 
@@ -62,13 +60,12 @@ class Run:
         self._news: list[Event] = []
         self._cues_given = 0
         self._fault_told = False
-        self._recent: deque[Event] = deque()
-        self._score: tuple[float, Score | None] = (0.0, None)
+        self._score = RunningScore()
         self._committed_s = -math.inf
         header = describe_run(session, jobs, cues, duration_s, condition, channel_names)
         check_outputs(header.notes, jobs)
         self._scale = header.notes.scale
-        self._supervised = has_outputs(jobs) and not jobs.independent
+        self._supervised = jobs.supervised
         self._log = LogWriter(path, header, bytes(session.setup.to_loadout().data))
         self._log.add(Noted(0.0, text) for text in notes)
         try:
@@ -97,12 +94,6 @@ class Run:
     def disk_failure(self) -> str | None:
         """Why the log could not be written when it was last tried."""
         return self._log.failure
-
-    @property
-    def cue_left_s(self) -> float | None:
-        if not self.cue:
-            return None
-        return max(min(self._next_cue_s(), self._planned_s) - self.time_s, 0.0)
 
     @property
     def link_up(self) -> bool:
@@ -134,15 +125,8 @@ class Run:
         return " ".join(alarms) or None
 
     def score(self) -> Score | None:
-        """Over the last `RECENT_S`; None until both cues have had decisions."""
-        now_s = self.time_s
-        if self.cues and now_s >= self._score[0] + _SCORE_EVERY_S:
-            from_s, due_s = max(now_s - RECENT_S, 0.0), self.cues.due_s
-            moves = range(max(self.cues.count(from_s) - 1, 0) | 1, self._cues_given, 2)
-            spans = [Span(due_s(i) - from_s, due_s(i + 1) - from_s) for i in moves]
-            record = RunRecord.from_events(list(self._recent), from_s, now_s - from_s, spans)
-            self._score = (now_s, record.score())
-        return self._score[1]
+        """Over the last five minutes; None until both cues have had decisions."""
+        return self._score.at(self.time_s, self.cues, self._cues_given) if self.cues else None
 
     def poll(self, wait_s: float = 0.05) -> list[Event]:
         """Listen for so long, or until the next cue is due, and give all that is new."""
@@ -254,15 +238,10 @@ class Run:
         self._log.add(events)
         self._news += events
         for event in events:
+            self._score.add(event)
             match event:
-                case Decided():
-                    self._recent.append(event)
-                    while self._recent[0].time_s < event.time_s - RECENT_S:
-                        self._recent.popleft()
                 case Lost():
                     self.lost[event.what] += event.count
-                    if event.what == "decisions" and self._recent:
-                        self._recent.append(Decided(self._recent[-1].time_s, 0.0, False, False))
                 case StateChanged():
                     self.state = event.state
                 case Faulted():

@@ -7,6 +7,8 @@ from typing import Any
 from bdbci.device import events
 from bdbci.device.events import Event
 
+CUE_TOPIC, WRIST_TOPIC = "target", "wrist"  # of the samples of a run that moves a wrist
+
 
 @dataclass(frozen=True)
 class CueChanged(Event):

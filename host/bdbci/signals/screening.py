@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from bdbci.errors import BdbciError
 from bdbci.recordings import Recording
 from bdbci.signals.feed import unusable_blocks
 
@@ -13,6 +14,23 @@ _CHUNK_SAMPLES = 1 << 20
 _MOST_UNUSABLE = 0.05  # of the blocks
 _MOST_RAILED = 0.01  # of the samples
 _DUPLICATE_CORRELATION = 1 - 1e-9
+
+
+def sound_channels(
+    recordings: Sequence[Recording], names: Sequence[str], start_s: float, stop_s: float | None
+) -> tuple[list[str], list[str]]:
+    """Those that are sound in every recording, and a warning for each of the others."""
+    sound, reasons = list(names), []
+    for recording in recordings:
+        for name, fault in screen_channels(recording, list(sound), start_s, stop_s).items():
+            reasons.append(f"{name} {fault} in {recording.name}")
+            sound.remove(name)
+        if not sound:
+            raise BdbciError(
+                f"no usable channel is left: {'; '.join(reasons[:8])}. "
+                "Check the recording with `bdbci inspect`."
+            )
+    return sound, [f"channel {reason}, and was left out" for reason in reasons]
 
 
 def screen_channels(

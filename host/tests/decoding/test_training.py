@@ -8,7 +8,7 @@ from bdbci.decoders.walk import search
 from bdbci.decoders.walk.corpus import Corpus
 from bdbci.decoders.walk.model import WalkModel
 from bdbci.errors import BdbciError
-from bdbci.models.evaluation import evaluate
+from bdbci.models.evaluation import TRAINED_ON, evaluate
 from bdbci.models.training import train
 from bdbci.recordings import Classes, open_recording
 from bdbci.signals.dataset import load_dataset
@@ -38,6 +38,26 @@ def test_drifting_noise_scores_at_chance(make_raw, preset):
         assert "below the 0.85" in warnings_of(trained)
     assert np.mean(scores) < 0.1
     assert max(scores) < 0.3
+
+
+def test_noise_is_called_so_whether_or_not_quantising_refuses_it(make_raw, monkeypatch):
+    noise = make_raw(depth=0)
+    assert "nothing to decode: cv_rho is" in warnings_of(train(noise, preset="paper"))
+    monkeypatch.setattr("bdbci.models.training._LEAST_AGREEMENT", 1.01)
+    with pytest.raises(BdbciError, match=r"^there is little or nothing to decode"):
+        train(noise, preset="paper")
+    with pytest.raises(BdbciError, match=r"^quantising changes"):
+        train(make_raw(), preset="paper")
+
+
+def test_a_score_on_signal_that_was_trained_on_is_warned_of(make_raw):
+    raw, other = make_raw(), make_raw(seed=1)
+    assert "same signal" in warnings_of(train([raw, other, raw.copy()], preset="paper"))
+    assert "same signal" not in warnings_of(train([raw, other], preset="paper"))
+    trained = train(raw, preset="paper", stop_s=80)
+    assert TRAINED_ON in evaluate(raw.copy(), trained, start_s=70).warnings
+    assert TRAINED_ON not in evaluate(raw, trained, start_s=80).warnings
+    assert TRAINED_ON not in evaluate(other, trained).warnings
 
 
 def test_nothing_is_fitted_on_a_test_fold(make_raw):

@@ -14,7 +14,7 @@ from bdbci.analyses.runs.mapping import BANDS_HZ
 from bdbci.analyses.signals import Signals, shared_channels
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
-from bdbci.models.evaluation import evaluate
+from bdbci.models.evaluation import TRAINED_ON, evaluate
 from bdbci.models.model import Model, load_model
 from bdbci.recordings.recording import plain_name
 
@@ -111,7 +111,7 @@ def _scores(dates: list[Signals], model: Model | PathLike | None) -> tuple[list[
     loaded, rhos = model if isinstance(model, Model) else load_model(model), []
     for signals in dates:
         scored = evaluate(signals.recording, loaded, start_s=signals.start_s, stop_s=signals.stop_s)
-        signals.notes.extend(scored.warnings)
+        signals.notes.extend(each for each in scored.warnings if each != TRAINED_ON)
         rhos.append(np.nan if scored.rho is None else scored.rho)
     # The first recording is often the training data, on which the score flatters.
     cv_rho = loaded.training.get("cv_rho")

@@ -23,10 +23,10 @@ from bdbci.errors import BdbciError
 from bdbci.lsl.inlet import PREFIX, open_stream
 from bdbci.recordings import Recording, open_recording
 from bdbci.runs.controller import Run
-from bdbci.runs.entries import Alarmed, Sampled, SetPointSent
+from bdbci.runs.entries import CUE_TOPIC, WRIST_TOPIC, Alarmed, Sampled, SetPointSent
 from bdbci_core.kernel_ids import VALUE_ONE
 
-CUE_TOPIC, WRIST_TOPIC, RECALIBRATE_TOPIC = "target", "wrist", "recalibrate"
+RECALIBRATE_TOPIC = "recalibrate"
 NO_SIGNAL, IMPLAUSIBLE = "no signal", "implausible"
 
 _SIMULATED_S = 86_400.0
@@ -87,9 +87,8 @@ class GradedControl:
         """Nothing is held open, and the run stops the device."""
 
     def _blocks_due(self, run: Run) -> int:
-        if (
-            self._is_live
-        ):  # At least one, so that reading waits for the stream and keeps no backlog.
+        if self._is_live:
+            # At least one, so that reading waits for the stream and keeps no backlog.
             due = 1 + int((time.monotonic() - self._read_s) / BLOCK_S) * bool(self._reader.done)
         else:
             due = int(run.time_s / BLOCK_S + 1e-6) - self._reader.done

@@ -15,6 +15,7 @@ from bdbci.decoders.interface import Arrays, Control, Example, HostDecoder, Host
 from bdbci.errors import BdbciError
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording
+from bdbci.recordings.options import NO_UNIT
 from bdbci.scores.trace import Trace
 from bdbci_core import kernel_ids
 
@@ -43,7 +44,7 @@ class Graded(HostDecoder):
 
     def reading_warnings(self, recording: Recording) -> list[str]:
         """Firing rates need no unit, and broadband signal without one is refused."""
-        return [said for said in recording.warnings if "does not say the unit" not in said]
+        return [said for said in recording.warnings if NO_UNIT not in said]
 
     def fit(self, recordings: Sequence[Recording], request: Request) -> HostFit:
         return trainer.fit(recordings, request)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bdbci.decoders.graded import task
-from bdbci.decoders.graded.control import CUE_TOPIC, RECALIBRATE_TOPIC, WRIST_TOPIC
+from bdbci.decoders.graded.control import RECALIBRATE_TOPIC
 from bdbci.decoders.interface import Scores
 from bdbci.device.events import Pulse
-from bdbci.runs.entries import Sampled
+from bdbci.runs.entries import CUE_TOPIC, WRIST_TOPIC, Sampled
 from bdbci.runs.reader import Log
 
 if TYPE_CHECKING:
