@@ -1,4 +1,4 @@
-"""A trained model, and its file. docs/models.md gives the format."""
+"""A trained model, and its file. docs/formats.md gives the format."""
 
 import hashlib
 import json

@@ -92,8 +92,7 @@ def test_bad_settings_are_refused(cli, tmp_path, old, new, said):
 
 def test_settings_saved_by_notepad_are_the_same(cli, tmp_path):
     (tmp_path / "e.toml").write_text(SETTINGS, encoding="utf-16", newline="\r\n")
-    saved, clean = (
-        build(cli, tmp_path / "b", "--settings", path).json["sha256"]
-        for path in (tmp_path / "e.toml", ROOT / "examples" / "exo.toml")
-    )
+    for name, path in (("saved", tmp_path / "e.toml"), ("clean", ROOT / "examples" / "exo.toml")):
+        assert build(cli, tmp_path / name, "--settings", path).code == 0
+    saved, clean = ((tmp_path / name / "bdbci.json").read_text() for name in ("saved", "clean"))
     assert saved == clean
