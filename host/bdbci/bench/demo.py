@@ -26,7 +26,7 @@ def demo(
         say(f"training on {decoder.example().training_s:.0f} s of a simulated subject")
         show = _BY_EFFECTOR[declaration_of(name).effector]
         result, text = show(train_example(name), report, picture, target, say)
-        text += f"\n\nreport   {report}\npicture  {picture}"
+    text += f"\n\nreport   {report}\npicture  {picture}"
     common = {"simulated": True, "decoder": name, "target": target}
     return {**common, "report": str(report), "picture": str(picture), "details": result}, text
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from bdbci.bench.demo_parts import show_picture, simulated_warning, table_lines
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders.graded import task
 from bdbci.decoders.graded.calibration import Point, held_angle, recalibrate
@@ -19,19 +20,14 @@ from bdbci.decoders.graded.wrist import Wrist
 from bdbci.device import Client
 from bdbci.device.session import Session
 from bdbci.errors import BdbciError
-from bdbci.files import replacing
 from bdbci.models.model import Model
 from bdbci.models.training import train
 from bdbci.pages import Page, format_value
-from bdbci.pages.style import render_png, styled_figure
 from bdbci.runs.controller import Run
 from bdbci.runs.reader import read_log
 from bdbci.stimulation.plan import parse_stimulation
 
-SIMULATED = (
-    "The subject, electrodes and wrist are simulated. Nothing here has run on a physical board, "
-    "and it predicts nothing about a person."
-)
+SIMULATED = simulated_warning("wrist")
 SETTINGS = """
 [electrode]
 kind = "surface"
@@ -139,15 +135,9 @@ def demo(
         "A cue is met, and green, if the wrist stays within 15 degrees of it for 2 s. As the "
         "muscle tires it falls short of what is decoded, until its curve is measured again."
     )
-    with page.figure(caption, *size_in) as figure:
-        _draw(figure, day.blocks)
-    with styled_figure(*size_in) as figure, replacing(picture) as scratch:
-        _draw(figure, day.blocks)
-        scratch.write_bytes(render_png(figure))
+    show_picture(page, picture, caption, size_in, lambda figure: _draw(figure, day.blocks))
     page.write(report)
-    table = [f"{name:40}" + "".join(f"{c:>14}" for c in cells) for name, *cells in [header, *rows]]
-    files = [f"report   {report}", f"picture  {picture}"]
-    return result, "\n".join([SIMULATED, "", *table, "", *files])
+    return result, "\n".join([SIMULATED, "", *table_lines([header, *rows], 40, 14)])
 
 
 def _draw(figure: Figure, blocks: dict[str, Outcome]) -> None:

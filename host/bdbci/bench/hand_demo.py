@@ -8,16 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from bdbci.bench.demo_parts import show_picture, simulated_warning
 from bdbci.bench.hand import closure
 from bdbci.bench.subjects import subject_for
 from bdbci.bench.trial import configured_rig
 from bdbci.decoders import declaration_of, find_decoder
 from bdbci.decoders.measures import headings, more_scores, score_lines
 from bdbci.device.session import Jobs
-from bdbci.files import replacing
 from bdbci.models.model import Model
 from bdbci.pages import BLUE, Page, format_value
-from bdbci.pages.style import render_png, styled_figure
 from bdbci.reports.comparison import MEASURES
 from bdbci.reports.decoder import describe_model
 from bdbci.reports.run_page import DEFINITIONS
@@ -65,10 +64,7 @@ def demo(
         **_hand_figures(run, movement),
     }
     names = MEASURES | headings(model.notes) | _HAND_MEASURES
-    simulated = (
-        f"The subject, electrodes and {effector} are simulated. Nothing here has run on a physical "
-        "board, and it predicts nothing about a person."
-    )
+    simulated = simulated_warning(effector)
     title = (
         f"{model.decoder}: rho {format_value(figures['rho'])} at a lag of "
         f"{format_value(figures['lag_s'])} s (simulated subject and {effector})"
@@ -79,12 +75,14 @@ def demo(
     page.facts({names.get(key, key): each for key, each in figures.items() if each is not None})
     page.text(DEFINITIONS)
     caption = f"The device's commands, and how far they closed the {effector}."
-    with page.figure(caption, *_PICTURE_IN) as figure:
-        _draw(figure, run, model, movement, title)
+    show_picture(
+        page,
+        picture,
+        caption,
+        _PICTURE_IN,
+        lambda figure: _draw(figure, run, model, movement, title),
+    )
     describe_model(page, model)
-    with styled_figure(*_PICTURE_IN) as figure, replacing(picture) as scratch:
-        _draw(figure, run, model, movement, title)
-        scratch.write_bytes(render_png(figure))
     page.write(report)
     result = {"model_id": model.model_id, "cv_rho": model.training["cv_rho"], **figures}
     return {"effector": effector, **result}, "\n".join(

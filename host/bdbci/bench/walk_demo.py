@@ -1,27 +1,24 @@
 """A decoder walks a simulated exoskeleton, with sensation: interleaved, and in full duplex."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from bdbci.bench.demo_parts import show_picture, simulated_warning, table_lines
+from bdbci.bench.subjects import subject_for
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import CONDITIONS, configured_rig
-from bdbci.decoders.walk.subject import simulated_recording
-from bdbci.files import replacing
 from bdbci.models.model import Model
 from bdbci.pages import Page, format_value
-from bdbci.pages.style import render_png, styled_figure
 from bdbci.reports.run_picture import draw_run
+from bdbci.runs.cues import Cues
 from bdbci.runs.record import RunRecord
 
-SIMULATED = (
-    "The subject, electrodes and exoskeleton are simulated. Nothing here has run on a physical "
-    "board, and it predicts nothing about a person."
-)
+SIMULATED = simulated_warning("exoskeleton")
 
 _RUN_S = 90.0
 _MODES = {"interleaved": "Interleaved, as in the paper", "duplex": "Full duplex"}
@@ -45,7 +42,7 @@ def demo(
         say("calibrating full duplex, at rest")
         cleaner = rig.calibrate()
         say(f"walking for {_RUN_S:.0f} simulated seconds in each mode")
-        subject = simulated_recording(_RUN_S, session=1)
+        subject = subject_for(model.image, model.decoder, _RUN_S, 1, False, astuple(Cues()))
         runs = {
             mode: rig.run(replace(CONDITIONS["both"], duplex=mode == "duplex"), subject)
             for mode in _MODES
@@ -62,18 +59,13 @@ def demo(
         "runs": {mode: _figures(run) for mode, run in runs.items()},
         "stimulation": legs,
     }
-    page = _page(result, runs, model)
-    with styled_figure(*_PICTURE_IN) as figure, replacing(picture) as scratch:
-        _draw(figure, runs, model)
-        scratch.write_bytes(render_png(figure))
-    page.write(report)
+    _page(result, runs, model, picture).write(report)
     return result, _text(result)
 
 
 def _text(result: dict[str, Any]) -> str:
     rows = [["", *_COLUMNS.values()], *_rows(result)]
-    table = [f"{name:26}" + "".join(f"{cell:>10}" for cell in cells) for name, *cells in rows]
-    return "\n".join([SIMULATED, "", *table, *_fallbacks(result)])
+    return "\n".join([SIMULATED, "", *table_lines(rows, 26, 10), *_fallbacks(result)])
 
 
 def _figures(run: RunRecord) -> dict[str, Any]:
@@ -113,7 +105,7 @@ def _draw(figure: Figure, runs: dict[str, RunRecord], model: Model) -> None:
         draw_run(part, run, model.notes, title)
 
 
-def _page(result: dict[str, Any], runs: dict[str, RunRecord], model: Model) -> Page:
+def _page(result: dict[str, Any], runs: dict[str, RunRecord], model: Model, picture: Path) -> Page:
     subtitle = f"The firmware on the virtual {result['target']} target"
     page = Page("Walking with sensation", subtitle, [SIMULATED, *_fallbacks(result)])
     page.table(["", *_COLUMNS.values()], _rows(result))
@@ -127,8 +119,7 @@ def _page(result: dict[str, Any], runs: dict[str, RunRecord], model: Model) -> P
         "device decides nothing from the start of a step until the amplifier has settled. In full "
         "duplex it removes the artifact and goes on deciding."
     )
-    with page.figure(caption, *_PICTURE_IN) as figure:
-        _draw(figure, runs, model)
+    show_picture(page, picture, caption, _PICTURE_IN, lambda figure: _draw(figure, runs, model))
     page.heading("The device")
     page.facts(
         {
