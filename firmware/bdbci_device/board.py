@@ -17,7 +17,7 @@ class Radio(Protocol):
         """A link that serves both the cable and the radio."""
 
     def set_key(self, key: bytes) -> None:
-        """At boot and after pairing; empty if the device is not paired."""
+        """At boot and after pairing; empty if not paired. Raises ValueError for a bad one."""
 
     def poll(self) -> None:
         """Called, with the heap locked, whenever the board says that RADIO is waiting."""
@@ -51,9 +51,6 @@ class Board(Protocol):
 
     def leave(self) -> None:
         """Send what the link still holds, and give the port back to the interpreter's prompt."""
-
-    def random(self, buffer: bytearray) -> None:
-        """Fill it with bytes that nobody can predict, and that differ at every boot."""
 
     def hand(self, command: int) -> None:
         """Set the two lines to a glove or an orthosis: one of the protocol's HAND_ commands."""

@@ -44,6 +44,7 @@ _ALLOCATE_MUCH = (
 _WITH_SET_POINTS = (
     protocol.SET_POINTS | protocol.SEND_SIGNAL | protocol.SEND_LEVELS | protocol.SUPERVISED
 )
+_SWITCH_OUTPUTS = (protocol.START.code, protocol.TRAIN.code, protocol.STOP.code)
 _CABLE_ONLY = (protocol.PAIR, protocol.LEAVE)
 _CARRY_SIGNAL = (protocol.START_REPLAY, protocol.START_KERNEL)
 
@@ -88,6 +89,8 @@ class Commands:
             reason, detail = refusal.args
         except MemoryError:
             node.upload = None
+            if node.link.request[0] in _SWITCH_OUTPUTS:  # It may be half done, or not begun.
+                node.stop()
             reason, detail = protocol.NO_MEMORY, ""
         except Exception as error:
             node.latch_exception(error)

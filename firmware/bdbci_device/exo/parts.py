@@ -15,6 +15,7 @@ from bdbci_device.exo.ankle import Ankle
 from bdbci_device.exo.node import Button, ExoNode
 from bdbci_device.exo.tone import ToneListener
 from bdbci_device.radio.exoskeleton import ExoRadio
+from bdbci_device.radio.packets import CHALLENGE_BYTES
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
 ADDRESSES = (0x6A, 0x6B)  # left, right
 
 _RADIO_HZ = 4_000_000
-_SEED_BYTES = 12
 
 
 class _NoGyro:
@@ -70,7 +70,7 @@ def open_radio(
         select.value = bool(level)
 
     chip = CC1101(spi, set_select, lambda: has_packet.value)
-    return ExoRadio(chip, ticks_us, os.urandom(_SEED_BYTES))
+    return ExoRadio(chip, ticks_us, os.urandom(CHALLENGE_BYTES))
 
 
 def build_node(

@@ -5,7 +5,7 @@ from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.ticks import TICKS_MAX, ticks_add
 from bdbci_device.radio.follower import Follower
 from bdbci_device.radio.packets import AT_BODY, BRIDGE, DATA, LONGEST_BODY, URGENT
-from bdbci_device.radio.station import left_us
+from bdbci_device.radio.station import NOTHING_US, left_us
 from bdbci_device.radio.stream import PIECE_BYTES, Stream
 from bdbci_kernels import copy, deframe, frame
 
@@ -87,7 +87,7 @@ class Bridge(Follower):
 
     def _pass_on(self, length: int, now_us: int) -> None:
         stream, request = self._stream, self._request
-        if not self._is_active or (now_us - self._host_us) & TICKS_MAX > _STALE_US:
+        if not self._is_active or self._is_stale(now_us):
             self._began_us = now_us
             if not self._tries:
                 self._tend_us = now_us
@@ -108,6 +108,9 @@ class Bridge(Follower):
             self._queued_header = header if stream.put(request, length, 0) else b""
         self._wake()
 
+    def _is_stale(self, now_us: int) -> bool:
+        return (now_us - self._host_us) & TICKS_MAX > _STALE_US
+
     def _is_in_vain(self, now_us: int) -> bool:
         return (now_us - self._began_us) & TICKS_MAX > _GIVE_UP_US
 
@@ -125,7 +128,7 @@ class Bridge(Follower):
         return self._is_active
 
     def _opened(self) -> None:
-        if (self._ticks_us() - self._host_us) & TICKS_MAX > _STALE_US:
+        if self._is_stale(self._ticks_us()):
             self._stream.clear()
         self._stream.restart()
         self._stream.ask()
@@ -149,6 +152,9 @@ class Bridge(Follower):
         if self._stop and left_us(self._stop_ends_us, now_us):
             return left_us(self._stop_due_us, now_us)
         self._stop = b""
+        if self._stream.queued and self._is_stale(now_us):
+            self._brain.is_open = False  # A stream takes nothing back but by a new session.
+            return NOTHING_US
         if self._silence_us(now_us) > _ASK_US and self._is_wanted(now_us):
             self._stream.ask()
         return self._stream.next_us(now_us)

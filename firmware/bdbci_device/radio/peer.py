@@ -45,7 +45,9 @@ class Keyring:
         self._room = bytearray(KEY_BYTES + TAG_BYTES)
 
     def set_key(self, key: bytes) -> None:
-        self.key = bytes(key) if len(key) == KEY_BYTES else b""
+        if len(key) not in (0, KEY_BYTES):
+            raise ValueError(f"the key has {len(key)} bytes, not {KEY_BYTES}")
+        self.key = bytes(key)
         if self.key:
             public = bytearray(KEY_BYTES)
             self.derive(public, self.key, 0, _BLANK)

@@ -67,6 +67,8 @@ class Stimulator:
             return codes.REFUSED_NO_SETTINGS
         if graded != (settings.electrode_kind == SURFACE):
             return codes.REFUSED_WRONG_KIND
+        if graded and not self._hardware.has_surface_stage:
+            return codes.REFUSED_NO_STAGE  # as the gate would, but before any code is loaded
         if self.state != codes.STATE_DISARMED:
             return codes.OK
         self._graded = None

@@ -1,6 +1,7 @@
 """Whatever goes wrong in the middle of a swing, the outputs stop and stay stopped."""
 
 import random
+import struct
 from dataclasses import replace
 
 import pytest
@@ -236,3 +237,46 @@ def test_random_orders_and_mishaps_never_break_a_limit(watch, calibrated, seed):
     rig.session.stop()
     rig.assert_at_rest()
     assert rig.observer.pulses > 300
+
+
+@pytest.mark.parametrize("refused", [protocol.START, protocol.TRAIN])
+def test_an_order_that_is_refused_for_lack_of_memory_leaves_no_output_on(
+    watch, monkeypatch, refused
+):
+    rig = watch()
+    link = rig.device.processor.node.link
+    answer = link.answer
+
+    def answer_unless_out_of_memory(message, *rest):
+        if message is refused.reply:  # when the order has been carried out
+            raise MemoryError
+        answer(message, *rest)
+
+    def start_a_train():
+        rig.session.start(Jobs(decode=False, stimulate=True, independent=True))
+        rig.session.train("left", 1.0)
+
+    monkeypatch.setattr(link, "answer", answer_unless_out_of_memory)
+    with pytest.raises(RefusedError, match="too little free memory"):
+        start_a_train()
+    rig.device.run_for(0.001)
+    rig.observer.permitted = False
+    rig.device.run_for(3)
+    rig.assert_at_rest()
+    assert rig.reconnect().status().state == "idle"
+
+
+def test_a_stop_is_obeyed_with_no_memory_to_answer_it(watch, monkeypatch):
+    rig = watch()
+    rig.session.start(Jobs(decode=False, stimulate=True, independent=True))
+    with monkeypatch.context() as patch:
+        patch.setattr("bdbci_device.commands.struct.unpack_from", unpack_but_for_stop)
+        with pytest.raises(RefusedError, match="too little free memory"):
+            rig.session.client.link.ask(protocol.STOP)
+    assert rig.reconnect().status().state == "idle"
+
+
+def unpack_but_for_stop(layout, packet, unpack=struct.unpack_from):
+    if packet[0] == protocol.STOP.code:
+        raise MemoryError
+    return unpack(layout, packet)

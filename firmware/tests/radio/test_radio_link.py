@@ -14,6 +14,7 @@ from bdbci.device import Client, RefusedError
 from bdbci.device.events import Decided, Levels, Stepped
 from bdbci.device.link import framed
 from bdbci.device.session import Jobs
+from bdbci.errors import BdbciError
 from bdbci_core import protocol
 from bdbci_core.image import Image
 from bdbci_device.radio.packets import BRAIN, BRIDGE, KIND_BITS, URGENT
@@ -261,3 +262,25 @@ def test_packets_to_the_exoskeleton_go_twice_only_after_losses(device):
         counts.append(len(sent_by(device, device.bench.chip, began_us)))
     assert counts[0] <= 30
     assert counts[1] > 1.7 * counts[0]
+
+
+@pytest.mark.parametrize("outage_s", [1.0, 1.1, 1.2])
+def test_a_request_that_its_host_has_given_up_is_not_carried_out_later(device, session, outage_s):
+    session.start(Jobs(decode=False, stimulate=True, levels=True, independent=True))
+    device.bench.air.faults = AirFaults(loss=1)
+    with session.client.link.patience(0.5), pytest.raises(BdbciError, match="did not answer"):
+        session.train("left", 0.2)
+    device.run_for(outage_s)
+    device.bench.air.faults = AirFaults()
+    device.run_for(1)
+    assert session.totals()["left"].trains == 0
+    session.train("left", 0.2)
+    device.run_for(1)
+    assert session.totals()["left"].trains == 1
+
+
+def test_a_key_that_the_radio_cannot_use_is_refused_and_the_old_one_kept(device):
+    with pytest.raises(RefusedError, match="the key has 15 bytes, not 16"):
+        Client(device).pair(bytes(15))
+    device.power_cycle()
+    assert Client(device.bridge_port).status().paired
