@@ -102,6 +102,7 @@ static bool try_buffers(const uint8_t *choices, const uint8_t *data, size_t byte
     const int gathered = bd_gather(&frames, &other);
     const int levelled = bd_levels(&frames, choices[2], &other, choices[3]);
     const int copied = bd_copy(&other, choices[4], &frames, choices[5], choices[6]);
+    bd_halve(&other, choices[4], &frames, choices[5], choices[6] & 64);
     free(frames.data), free(other.data);
     return gathered >= 0 && levelled >= 0 && copied >= 0;
 }

@@ -14,6 +14,7 @@ __all__ = [
     "deframe",
     "frame",
     "gather",
+    "halve",
     "levels",
     "run",
     "seal",
@@ -63,6 +64,12 @@ def copy(target: Any, at: int, source: Any, start: int, count: int) -> None:
     """`target[at : at + count] = source[start : start + count]`, in bytes."""
     written, read = _describe(target, writable=True), _describe(source, writable=False)
     _checked(lib.bd_copy(written, at, read, start, count))
+
+
+def halve(target: Any, at: int, source: Any, start: int, count: int) -> None:
+    """As `copy`, but each frame of int16 [32] that it writes is the mean of two."""
+    written, read = _describe(target, writable=True), _describe(source, writable=False)
+    _checked(lib.bd_halve(written, at, read, start, count))
 
 
 def gather(frames: Any, inputs: Any) -> None:

@@ -20,6 +20,8 @@ builder.cdef("""
                    const bd_buffer *packet);
     int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start,
                 size_t count);
+    int bd_halve(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start,
+                 size_t count);
     int bd_gather(const bd_buffer *frames, const bd_buffer *inputs);
     int bd_levels(const bd_buffer *frames, size_t count, const bd_buffer *levels, size_t at);
     int bd_seal(const bd_buffer *key, const bd_buffer *nonce, const bd_buffer *packet,

@@ -89,6 +89,10 @@ def test_copy():
         lambda: bdbci_kernels.frame(b"abc", 3, bytearray(protocol.frame_room(3) - 1)),
         lambda: bdbci_kernels.deframe(bytearray(12), b"a", 1, bytearray(9)),
         lambda: bdbci_kernels.deframe(bytearray(16), b"a", 2, bytearray(9)),
+        lambda: bdbci_kernels.halve(bytearray(64), 0, bytes(128), 2, 64),
+        lambda: bdbci_kernels.halve(bytearray(64), 2, bytes(128), 0, 64),
+        lambda: bdbci_kernels.halve(bytearray(64), 0, bytes(130), 1, 64),
+        lambda: bdbci_kernels.halve(bytearray(64), 0, bytes(128), 0, 62),
         lambda: bdbci_kernels.gather(bytearray(64), bytes([32])),
         lambda: bdbci_kernels.gather(bytearray(62), bytes([0])),
         lambda: bdbci_kernels.gather(bytearray(64), bytes(33)),
@@ -112,3 +116,11 @@ def test_levels_equal_their_twin(values, count):
 def test_levels_stay_within_their_buffers(count, at):
     with pytest.raises(ValueError, match="bad kernel buffer"):
         bdbci_kernels.levels(bytes(128), count, bytearray(32), at)
+
+
+@seeded
+@given(st.lists(st.integers(-32768, 32767), min_size=1, max_size=96))
+def test_halving_equals_its_twin(values):
+    frames, found = (values * 160)[:160], array("h", [7] * 66)
+    bdbci_kernels.halve(found, 2, array("h", frames), 64, 128)
+    assert list(found) == [7, *twin.halve(frames[32:]), 7]

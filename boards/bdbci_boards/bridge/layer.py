@@ -1,22 +1,21 @@
 """The bridge on the Pico's USB port, radio and watchdog."""
 
-import os
-
 import machine
 
 from bdbci_boards.pico import clock
+from bdbci_boards.pico.entropy import random_bytes
 from bdbci_boards.pico.radio import cc1101
 from bdbci_boards.pico.usb import UsbSerial
 from bdbci_boards.pico.watchdog import Watchdog
 from bdbci_core.compat import const
 from bdbci_device.radio.bridge import Bridge
+from bdbci_device.radio.packets import CHALLENGE_BYTES
 from bdbci_device.record_file import RecordFile
 from bdbci_device.service import Service
 
 _KEY_FILE = "/bdbci-bridge.key"
 _WATCHDOG_US = const(2_000_000)  # Storing the key may erase flash memory.
 _REST_US = const(100)
-_SEED_BYTES = const(12)
 
 
 class BridgeBoard:
@@ -26,7 +25,7 @@ class BridgeBoard:
         self.device_id = bytes(machine.unique_id())
         self._watchdog = Watchdog()
         self._usb = UsbSerial()
-        seed = os.urandom(_SEED_BYTES)
+        seed = random_bytes(CHALLENGE_BYTES)
         self._bridge = Bridge(cc1101(), clock.ticks_us, seed, self._usb, self._answer)
         self._service = Service(self, self._bridge, RecordFile(_KEY_FILE))
 

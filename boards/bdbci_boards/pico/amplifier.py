@@ -14,7 +14,7 @@ from bdbci_boards.pico.clock import sleep_us, ticks_us
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.ticks import ticks_add, ticks_diff
 from bdbci_device.chips import rhd2132
-from bdbci_kernels import copy
+from bdbci_kernels import copy, halve
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _SLOWEST_MHZ = const(100_000)
 _FASTEST_MHZ = const(2_500_000)
 
+_SLOWEST_FILTERED_MHZ = const(250_000)  # for the chip's lowest corner
 _CYCLES_PER_US = const(32)
 _WORD_CYCLES = const(80)  # so a frame's 32 inputs are sampled 2.5 us apart
 _FRAME_BYTES = const(64)
@@ -57,6 +58,8 @@ class Amplifier:
         self._block_bytes = self._block_cycles = self._filling_us = self._settle_us = 0
         self._next_us = self._next_cycles = self._next_half = self._due_us = self.block_us = 0
         self._settled_us = -1
+        self._take = copy
+        self._mean_us = 0  # from a block's first sample to the instant that its first frame is of
 
     def describe(self) -> str:
         """Raises AmplifierError unless it can be set up."""
@@ -67,9 +70,13 @@ class Amplifier:
         self.stop()
         if not _SLOWEST_MHZ <= rate_mhz <= _FASTEST_MHZ:
             return False
-        self._block_bytes = block_frames * _FRAME_BYTES
-        blocks = bytearray(2 * self._block_bytes)
         corner_hz = rhd2132.low_pass_hz(rate_mhz)
+        self._block_bytes = block_frames * _FRAME_BYTES
+        # The mean of each two frames cancels most of what would alias into the low bands.
+        doubled = rate_mhz < _SLOWEST_FILTERED_MHZ
+        self._take = halve if doubled else copy
+        rate_mhz, block_frames = rate_mhz << doubled, block_frames << doubled
+        blocks = bytearray(2 * block_frames * _FRAME_BYTES)
         rhd2132.set_up(self._exchange, sleep_us, corner_hz)
         # Through an array, as what comes of a big integer stays one, and its sums would allocate.
         (frame_cycles,) = array("i", [(_CYCLES_PER_US * 10**9 + rate_mhz // 2) // rate_mhz])
@@ -81,6 +88,7 @@ class Amplifier:
         )
         self._settle_us = rhd2132.settle_us(corner_hz) + frame_cycles // _CYCLES_PER_US
         self._block_cycles = block_frames * frame_cycles
+        self._mean_us = frame_cycles // (2 * _CYCLES_PER_US) if doubled else 0
         self._filling_us = (self._block_cycles - first_cycles) // _CYCLES_PER_US + _MARGIN_US
         self._next_half = self._next_cycles = 0
         self._next_us = self._run(blocks)
@@ -104,18 +112,19 @@ class Amplifier:
         return (now_us - self._due_us) & 0x3FFFFFFF < 0x20000000
 
     def read(self, block: bytearray) -> int:
-        blocks, size, count = self._blocks, self._block_bytes, 0
+        blocks, count = self._blocks, 0
         if blocks is None:
             return 0
+        size = len(blocks) >> 1
         while True:
             while ticks_diff(ticks_us(), self._due_us) >= 0:
-                self.block_us = self._next_us
+                self.block_us = ticks_add(self._next_us, self._mean_us)
                 self._advance(self._block_cycles)
                 self._next_half ^= 1
                 count += 1
             if not count:
                 return 0
-            copy(block, 0, blocks, 0 if self._next_half else size, size)
+            self._take(block, 0, blocks, 0 if self._next_half else size, self._block_bytes)
             in_second_half = 2 * dma.transfers_left(self._samples.channel) <= size
             # If the next block ended meanwhile, this copy may be torn: take that block instead.
             if ticks_diff(self._due_us, ticks_us()) > 2 * _MARGIN_US:

@@ -1,11 +1,10 @@
 """The calls of `bdbci_device.board.Board`, on a Raspberry Pi Pico."""
 
-import os
-
 import machine
 
 from bdbci_boards.pico import clock, dma, pio
 from bdbci_boards.pico.amplifier import Amplifier
+from bdbci_boards.pico.entropy import random_bytes
 from bdbci_boards.pico.guard import Guard
 from bdbci_boards.pico.pages import Pages
 from bdbci_boards.pico.radio import cc1101
@@ -18,14 +17,12 @@ from bdbci_core.ticks import ticks_diff
 from bdbci_device.chips import rhd2132
 from bdbci_device.errors import FaultError
 from bdbci_device.radio.brain import BrainRadio
+from bdbci_device.radio.packets import CHALLENGE_BYTES
 from bdbci_device.waiting import BLOCK, EMERGENCY_STOP, LINK_BYTES
 
 _NAP_US = const(250)  # between two looks at what is waiting
 _LONGEST_PULSE_US = const(1100)
 
-_RANDOM_BIT = 0x4006001C  # of the ring oscillator, which `os.urandom` reads too, but allocating
-_BITS_FOR_A_BYTE = const(64)  # They are biased, so many are folded into each, as by a CRC.
-_MIXER = const(0x11D)
 
 
 class PicoBoard:
@@ -37,7 +34,7 @@ class PicoBoard:
         machine.freq(pio.CLOCK_HZ)
         self.ticks_us = clock.ticks_us
         self.device_id: bytes = machine.unique_id()
-        drawn = os.urandom(4)
+        drawn = random_bytes(4)
         self.boot_id = int.from_bytes(drawn[:3], "little") | (drawn[3] & 0x3F) << 24 or 1
         watchdog = self._watchdog = Watchdog()
         self.reset_by_watchdog = watchdog.caused_reset
@@ -58,7 +55,7 @@ class PicoBoard:
         self.link_write = self._usb.write
         self._pages = Pages()
         self.storage_read = self._pages.read
-        self.radio = BrainRadio(cc1101(), clock.ticks_us, os.urandom(12))
+        self.radio = BrainRadio(cc1101(), clock.ticks_us, random_bytes(CHALLENGE_BYTES))
         self.exo_link = self.radio.exo_link
         self._was_stopped = False
 
@@ -100,15 +97,6 @@ class PicoBoard:
     def storage_erase(self, sector: int) -> None:
         self._refuse_while_armed()
         self._pages.erase(sector)
-
-    def random(self, buffer: bytearray) -> None:
-        for index in range(len(buffer)):
-            byte = 0
-            for _ in range(_BITS_FOR_A_BYTE):
-                byte = byte << 1 ^ machine.mem32[_RANDOM_BIT] & 1
-                if byte > 0xFF:
-                    byte ^= _MIXER
-            buffer[index] = byte
 
     def self_test(self) -> "list[tuple[str, bool, str]]":
         try:

@@ -29,7 +29,7 @@ def next_block(board, frames):
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "corner_hz"), [(160, 100), (500, 200), (600, 200), (1280, 500), (2048, 750)]
+    ("rate_hz", "corner_hz"), [(250, 100), (500, 200), (600, 200), (1280, 500), (2048, 750)]
 )
 def test_blocks_are_whole_in_order_free_of_jitter_and_truly_stamped(pico, rate_hz, corner_hz):
     marked, board, frames = Marked(pico), pico.board, 5
@@ -46,6 +46,24 @@ def test_blocks_are_whole_in_order_free_of_jitter_and_truly_stamped(pico, rate_h
         assert period_us == pytest.approx(1e6 / rate_hz, abs=1 / 64)
         skew_us = marked.instants_us[number][0] - marked.instants_us[0][0]
         assert skew_us == pytest.approx(2.5 * number, abs=0.04)
+
+
+@pytest.mark.parametrize(("rate_hz", "alias_hz"), [(160, 150), (200, 190)])
+def test_at_a_slow_rate_what_would_alias_to_10_hz_is_cancelled(pico, rate_hz, alias_hz):
+    """Input 0 has 10 Hz, and input 1 what the chip's low-pass has let through."""
+
+    def wave(hz, at_us):
+        return 1000 * np.cos(2e-6 * np.pi * hz * at_us)
+
+    began_us = pico.chip.now_us()
+    pico.amplifier.signal = lambda n, at_us: round(wave(alias_hz if n else 10, at_us - began_us))
+    assert pico.board.amplifier_start(1000 * rate_hz, 8)
+    for _ in range(3):
+        frames = next_block(pico.board, 8)[1].reshape(8, 32) - 1000
+        first_us = -pico.since_us(pico.board.amplifier_block_us(), began_us)
+        expected = wave(10, first_us + 1e6 / rate_hz * np.arange(8))
+        assert frames[:, 0] == pytest.approx(expected, abs=7)
+        assert abs(frames[:, 1]).max() < 100
 
 
 def test_a_late_reader_gets_the_newest_block_and_the_count_of_those_missed(pico):

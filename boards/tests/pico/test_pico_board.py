@@ -114,8 +114,7 @@ def test_the_watchdog_can_be_fed_and_stopped_and_only_its_own_reset_is_blamed_on
 
 
 def test_random_bytes_are_even_though_the_oscillator_is_biased(pico):
-    drawn = bytearray(128)
-    pico.board.random(drawn)
+    drawn = pico.interpreter.load("bdbci_boards.pico.entropy").random_bytes(128)
     assert int.from_bytes(drawn).bit_count() == pytest.approx(512, abs=64)
     assert len(set(drawn)) > 80
 

@@ -38,6 +38,11 @@ def _unstuff(stuffed: bytes, longest_packet: int) -> "bytes | None":
     return packet if whole else None
 
 
+def halve(frames: "list[int]") -> "list[int]":
+    firsts = [start + i for start in range(0, len(frames), 64) for i in range(32)]
+    return [(frames[at] + frames[at + 32]) >> 1 for at in firsts]
+
+
 def gather(frames: "list[int]", inputs: bytes) -> "list[int]":
     return [frames[start + wired] for start in range(0, len(frames), 32) for wired in inputs]
 

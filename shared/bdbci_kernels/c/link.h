@@ -25,6 +25,9 @@ int bd_deframe(const bd_buffer *state, const bd_buffer *chunk, size_t count,
 /* Copies between buffers that do not overlap. */
 int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start, size_t count);
 
+/* As bd_copy, but each frame of int16 [32] that it writes is the mean of two, rounded down. */
+int bd_halve(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start, size_t count);
+
 /* In place, turns int16 [frames][32] into [frames][channels], channel i being input inputs[i]. */
 int bd_gather(const bd_buffer *frames, const bd_buffer *inputs);
 

@@ -19,6 +19,21 @@ int bd_copy(const bd_buffer *target, size_t at, const bd_buffer *source, size_t 
     return 0;
 }
 
+int bd_halve(const bd_buffer *target, size_t at, const bd_buffer *source, size_t start,
+             size_t count) {
+    if (at > target->bytes || count > target->bytes - at || start > source->bytes ||
+        count > (source->bytes - start) / 2 || count % sizeof(frame) != 0 ||
+        (((uintptr_t)target->data + at) | ((uintptr_t)source->data + start)) % 2 != 0) {
+        return BD_BAD_BUFFER;
+    }
+    for (size_t i = 0; i < count / sizeof(int16_t); i++) {
+        const int16_t *from = (const int16_t *)((const char *)source->data + start);
+        const int16_t *pair = from + 2 * i - i % INPUTS;
+        ((int16_t *)((char *)target->data + at))[i] = (int16_t)((pair[0] + pair[INPUTS]) >> 1);
+    }
+    return 0;
+}
+
 /* The frame is copied first, since `to` may lie inside it. Gives the end of what it wrote. */
 BD_STAGE uint16_t *pick(const uint16_t *from, const uint8_t *offset, const uint8_t *end,
                         uint16_t *to) {

@@ -13,6 +13,7 @@ static mp_obj_t crc32(mp_obj_t data, mp_obj_t crc);
 static mp_obj_t frame(mp_obj_t packet, mp_obj_t count, mp_obj_t framed);
 static mp_obj_t deframe(size_t n_args, const mp_obj_t *args);
 static mp_obj_t copy(size_t n_args, const mp_obj_t *args);
+static mp_obj_t halve(size_t n_args, const mp_obj_t *args);
 static mp_obj_t gather(mp_obj_t frames, mp_obj_t inputs);
 static mp_obj_t levels(size_t n_args, const mp_obj_t *args);
 
@@ -22,6 +23,7 @@ static MP_DEFINE_CONST_FUN_OBJ_2(crc32_obj, crc32);
 static MP_DEFINE_CONST_FUN_OBJ_3(frame_obj, frame);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(deframe_obj, 4, 4, deframe);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(copy_obj, 5, 5, copy);
+static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(halve_obj, 5, 5, halve);
 static MP_DEFINE_CONST_FUN_OBJ_2(gather_obj, gather);
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(levels_obj, 4, 4, levels);
 
@@ -34,6 +36,7 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t n_args, size_t n_kw, mp_obj_t *a
     mp_store_global(MP_QSTR_frame, MP_OBJ_FROM_PTR(&frame_obj));
     mp_store_global(MP_QSTR_deframe, MP_OBJ_FROM_PTR(&deframe_obj));
     mp_store_global(MP_QSTR_copy, MP_OBJ_FROM_PTR(&copy_obj));
+    mp_store_global(MP_QSTR_halve, MP_OBJ_FROM_PTR(&halve_obj));
     mp_store_global(MP_QSTR_gather, MP_OBJ_FROM_PTR(&gather_obj));
     mp_store_global(MP_QSTR_levels, MP_OBJ_FROM_PTR(&levels_obj));
     MP_DYNRUNTIME_INIT_EXIT
@@ -120,12 +123,16 @@ static mp_obj_t deframe(size_t n_args, const mp_obj_t *args) {
     return checked(bd_deframe(&state, &chunk, mp_obj_get_int(args[2]), &packet));
 }
 
-static mp_obj_t copy(size_t n_args, const mp_obj_t *args) {
+static mp_obj_t move(__typeof__(bd_copy) *how, const mp_obj_t *args) {
     const bd_buffer to = describe(args[0], MP_BUFFER_RW), from = describe(args[2], MP_BUFFER_READ);
-    checked(bd_copy(&to, mp_obj_get_int(args[1]), &from, mp_obj_get_int(args[3]),
-                    mp_obj_get_int(args[4])));
+    checked(how(&to, mp_obj_get_int(args[1]), &from, mp_obj_get_int(args[3]),
+                mp_obj_get_int(args[4])));
     return mp_const_none;
 }
+
+static mp_obj_t copy(size_t n_args, const mp_obj_t *args) { return move(bd_copy, args); }
+
+static mp_obj_t halve(size_t n_args, const mp_obj_t *args) { return move(bd_halve, args); }
 
 static mp_obj_t gather(mp_obj_t frames, mp_obj_t inputs) {
     const bd_buffer samples = describe(frames, MP_BUFFER_RW);

@@ -11,7 +11,6 @@ SPI = const(105)  # carries the bytes
 ADC = const(106)
 WATCHDOG = const(107)
 RESET_CAUSE = const(108)
-RANDOM = const(109)
 
 SHARE = const(110)  # carries a buffer, and gives its address
 EXCHANGE = const(111)  # carries the buffer at an address, and gets it back as DMA has left it

@@ -47,9 +47,14 @@ def _exchange(most_bytes: int = 600) -> None:
             call(calls.EXCHANGE, address, buffer, size)
 
 
-def copy_after_dma(target: bytearray, at: int, source: bytearray, start: int, count: int) -> None:
-    _exchange(1 << 20)
-    copy(target, at, source, start, count)
+def after_dma(take: "Any") -> "Any":
+    """`take`, which is called as `copy` is, once its source holds what DMA has written."""
+
+    def take_fresh(target: bytearray, at: int, source: bytearray, start: int, count: int) -> None:
+        _exchange(1 << 20)
+        take(target, at, source, start, count)
+
+    return take_fresh
 
 
 class _Memory:
@@ -214,7 +219,6 @@ def install() -> None:
     )
     _module(
         "os",
-        urandom=lambda count: bytes(_ask(calls.RANDOM) for _ in range(count)),
         mkdir=lambda path: _with_text(calls.MAKE_FOLDER, 0, path),
         listdir=lambda path: _with_text(calls.LIST_FOLDER, 0, path, 32).decode().split(),
         remove=lambda path: _with_text(calls.REMOVE, 0, path),

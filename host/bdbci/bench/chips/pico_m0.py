@@ -74,7 +74,6 @@ class M0Pico(ModelledPico):
             calls.ADC: lambda number, _: machine.ADC(SimpleNamespace(number=number)).read_u16(),
             calls.WATCHDOG: lambda timeout, _: machine.WDT(timeout),
             calls.RESET_CAUSE: lambda *_: machine.reset_cause(),
-            calls.RANDOM: lambda *_: self.chip.random.getrandbits(8),
             calls.SHARE: self._share,
             calls.EXCHANGE: self._exchange,
             calls.DMA_CLAIM: self._claim,

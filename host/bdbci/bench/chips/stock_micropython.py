@@ -157,7 +157,6 @@ class Interpreter:
             ),
             "micropython": SimpleNamespace(kbd_intr=partial(setattr, usb, "interrupt_byte")),
             "os": SimpleNamespace(
-                urandom=chip.random.randbytes,
                 mkdir=self.files.mkdir,
                 listdir=self.files.listdir,
                 remove=self.files.remove,
