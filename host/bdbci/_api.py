@@ -21,6 +21,7 @@ from bdbci.stimulation import read_stimulation
 
 _Private = TypeVar("_Private")
 _Names: TypeAlias = str | Sequence[str] | None
+_LISTS = ("channels", "move", "idle", "at", "compare", "raters")  # among the analyses' options
 
 
 class _View(Generic[_Private]):
@@ -172,7 +173,7 @@ def open_recording(
     scale: float | None = None,
     stream: str | None = None,
     events: PathLike | None = None,
-    channel_names: Sequence[str] | None = None,
+    channel_names: _Names = None,
     encoding: str | None = None,
     require_units: bool = True,
 ) -> Recording:
@@ -182,13 +183,13 @@ def open_recording(
     is given as stored, with a warning, instead of being refused.
     """
     opened = recordings.open_recording(
-        _unwrapped(source),
+        source,
         rate_hz=rate_hz,
         units=units,
         scale=scale,
         stream=stream,
         events=events,
-        channel_names=channel_names,
+        channel_names=_listed(channel_names),
         encoding=encoding,
         require_units=require_units,
     )
@@ -250,8 +251,9 @@ def analyse(
     **options: Any,
 ) -> Analysis:
     """As `bdbci analyse KIND`, or `bdbci map` for the kind "map". `options` are the kind's own."""
-    names = channels.split(",") if isinstance(channels, str) else channels
-    given = _all_unwrapped({"channels": names, "start_s": start_s, "stop_s": stop_s, **options})
+    options["channels"] = channels
+    options |= {keyword: _listed(options[keyword]) for keyword in _LISTS if keyword in options}
+    given = _all_unwrapped({"start_s": start_s, "stop_s": stop_s, **options})
     return Analysis(analyses.analyse(kind, *map(_unwrapped, sources), **given))
 
 
@@ -271,6 +273,10 @@ def status(*, port: str | None = None) -> dict[str, Any]:
     """What `bdbci status` prints with --json."""
     with connect(port) as client:
         return overview(client) | {"warnings": []}
+
+
+def _listed(names: _Names) -> Sequence[str] | None:
+    return [names] if isinstance(names, str) else names
 
 
 def _unwrapped(value: Any) -> Any:

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from bdbci.errors import BdbciError
-from bdbci.stimulation.table import Table, shown
+from bdbci.stimulation.table import file_table, shown
 from bdbci.text import read_text
 from bdbci_core import exo_settings
 
@@ -20,7 +20,7 @@ def read_exo_settings(path: Path) -> bytes:
             f"{path} is not valid TOML: {error}. Each line is key = value, as in examples/exo.toml."
         ) from error
     try:
-        Table("", content, ("version", *exo_settings.ALLOWED))
+        file_table(content, ("version", *exo_settings.ALLOWED), exo_settings.VERSION)
         settings = exo_settings.DEFAULTS | content
         exo_settings.check(settings, shown)
     except (BdbciError, ValueError) as error:

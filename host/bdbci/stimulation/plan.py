@@ -12,7 +12,7 @@ from bdbci.stimulation import contacts
 from bdbci.stimulation.contacts import Pair, contact_key
 from bdbci.stimulation.curve import CURVE_KEYS, DEFAULT_RAMP_MA_PER_S, read_curve, straight_curve_ua
 from bdbci.stimulation.refusals import explain_common, explain_leg
-from bdbci.stimulation.table import Table, shown
+from bdbci.stimulation.table import Table, file_table, shown
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_limits import CORTICAL, LIMITS, SURFACE, settings_refusal
 from bdbci_core.stim_settings import DEFAULT_TRAIN_MS, LegSettings, Settings, pack_settings
@@ -61,17 +61,12 @@ def parse_stimulation(text: str, source: str) -> StimulationPlan:
             'numbers written as 3.8 and names in straight quotes, as "R13".'
         ) from error
     try:
-        return _plan(Table("", content, _FILE_KEYS))
+        return _plan(file_table(content, _FILE_KEYS, _FILE_VERSION))
     except BdbciError as error:
         raise BdbciError(f"{source}: {error}") from error
 
 
 def _plan(file: Table) -> StimulationPlan:
-    if "version" in file and file.whole("version") != _FILE_VERSION:
-        raise BdbciError(
-            f"version is {shown(file.value('version'))}, but this bdbci reads version "
-            f"{_FILE_VERSION}. Update bdbci."
-        )
     electrode = file.table("electrode", _ELECTRODE_KEYS)
     train = file.table("train", ("longest_s",))
     kind = _kind(file, electrode)

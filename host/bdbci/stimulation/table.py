@@ -64,6 +64,17 @@ class Table:
         return f"unknown key {self.path(key)}. Allowed here: {', '.join(keys)}. {step}"
 
 
+def file_table(content: dict[str, Any], keys: Sequence[str], version: int) -> Table:
+    """The version is judged first, or a later file's new keys would be called mistakes."""
+    file = Table("", content, None)
+    if "version" in file and file.whole("version") != version:
+        raise BdbciError(
+            f"version is {shown(content['version'])}, but this bdbci reads version {version}. "
+            "Upgrade bdbci."
+        )
+    return Table("", content, keys)
+
+
 def shown(value: Any) -> str:
     """A value much as the file spells it."""
     if isinstance(value, list):
