@@ -234,7 +234,7 @@ def evaluate(
     engine: str = "fixed",
     start_s: float = 0.0,
     stop_s: float | None = None,
-    max_lag_s: float = evaluation.DEFAULT_MAX_LAG_S,
+    max_lag_s: float | None = None,
 ) -> Evaluation:
     """As `bdbci evaluate`: decode causally, from rest at `start_s`, and score the result."""
     span: dict[str, Any] = {"start_s": start_s, "stop_s": stop_s, "max_lag_s": max_lag_s}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from bdbci.bench.chips.cc1101 import CC1101Model
 from bdbci.bench.radio.air import Air
+from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci_device.chips.cc1101 import CC1101, CHANNELS, READY_US, SETTLE_US
 
 ADDRESS = 0x42

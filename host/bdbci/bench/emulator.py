@@ -5,7 +5,6 @@ import math
 import os
 import select
 import signal
-import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -69,6 +68,14 @@ class _Port:
             del waiting[:-_BACKLOG_BYTES]
 
 
+def require_pseudo_terminal() -> None:
+    if not hasattr(os, "openpty"):
+        raise BdbciError(
+            "the emulator needs a pseudo-terminal, and this system has none. On Windows, run it "
+            "under WSL, or use the virtual bench of `bdbci console` or `bdbci demo`."
+        )
+
+
 def serve_bench(
     bench: Bench, target: str, loss: float, speed: float, announce: Callable[[list[str]], None]
 ) -> None:
@@ -90,8 +97,7 @@ def emulate(
     announce: Callable[[list[str]], None],
 ) -> None:
     """Announce a port for each cable, and serve them until SIGINT or SIGTERM."""
-    if sys.platform == "win32":
-        raise BdbciError("the emulator needs a pseudo-terminal. On Windows, run it under WSL.")
+    require_pseudo_terminal()
     import tty
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -33,9 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-lag",
         type=values.non_negative,
-        default=2.0,
         metavar="S",
-        help="the longest lag to try (default: %(default)g s)",
+        help="the longest lag (default: 0.3 of a cycle of labels, up to 2 s)",
     )
     reading.add_class_arguments(parser)
     parser.add_argument("--channels", type=values.names, metavar="A,B", help="use only these")

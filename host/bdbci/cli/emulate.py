@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bdbci import values
 from bdbci.bench.bench import Bench
-from bdbci.bench.emulator import serve_bench
+from bdbci.bench.emulator import require_pseudo_terminal, serve_bench
 from bdbci.bench.radio.room import RadioBench
 from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import whole_bench
@@ -82,6 +82,7 @@ def run(args: argparse.Namespace) -> Outcome:
 
     if args.loss is not None and not args.radio:
         args.wrong_usage("--loss needs --radio")
+    require_pseudo_terminal()
     recording = open_file_or_stream(args.recording, args) if args.recording else None
     kind = RadioBench if args.radio else Bench
     bench = whole_bench(recording, args.state, args.artifact_uv, args.resting, args.decoder, kind)

@@ -22,9 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-lag",
         type=values.non_negative,
-        default=DEFAULT_MAX_LAG_S,
         metavar="S",
-        help="the longest lag to try (default: %(default)g s)",
+        help=f"the longest lag (default: 0.3 of a cycle of labels, up to {DEFAULT_MAX_LAG_S:g} s)",
     )
     parser.add_argument("--trace", metavar="T.csv", help="write every decision to this file")
     parser.add_argument("--report", metavar="R.html", help="write a page about the result")

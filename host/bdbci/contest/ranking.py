@@ -15,7 +15,7 @@ from bdbci.decoders.interface import Request
 from bdbci.errors import BdbciError
 from bdbci.progress import progress_bar
 from bdbci.recordings import UNLABELLED, Classes, Recording
-from bdbci.scores.correlation import best_score
+from bdbci.scores.correlation import best_score, telling_lag_s
 from bdbci.scores.events import chance_f1, labelled_events, match
 from bdbci.signals.dataset import Dataset, load_dataset
 from bdbci.signals.frontend import Frontend
@@ -25,6 +25,7 @@ from bdbci.signals.wiring import choose_channels
 
 _GAP_S = 3.5  # between training and test: the longest window and label delay. Also the warm-up.
 _MOST_FOLDS = 20
+_MOST_LAG_S = 2.0
 
 
 class Scores(NamedTuple):
@@ -49,7 +50,7 @@ def rank(
     classes: Classes,
     request: Request,
     folds: int,
-    max_lag_s: float,
+    max_lag_s: float | None,
 ) -> Ranking:
     """A decoder runs in the device's arithmetic, and a control in floating point."""
     check_names(names)
@@ -115,10 +116,12 @@ def _part(dataset: Dataset, rows: Rows) -> Dataset:
     return replace(dataset, counts=dataset.counts[rows], spoilt=spoilt, labels=dataset.labels[rows])
 
 
-def _score(states: Rows, dataset: Dataset, max_lag_s: float) -> Scores:
+def _score(states: Rows, dataset: Dataset, max_lag_s: float | None) -> Scores:
     block_s, labels = dataset.frontend.block_s, dataset.labels
-    score = best_score(states, ~dataset.spoilt, labels, block_s, max_lag_s)
     events = labelled_events(states, labels, block_s)
+    if max_lag_s is None:
+        max_lag_s = telling_lag_s(events[1], _MOST_LAG_S)
+    score = best_score(states, ~dataset.spoilt, labels, block_s, max_lag_s)
     found, minutes = match(*events), np.count_nonzero(labels != UNLABELLED) * block_s / 60
     chance = chance_f1(*events, 0.0, len(states) * block_s)
     return Scores(*score, found.f1, chance, found.latency_s, float(found.false / minutes))

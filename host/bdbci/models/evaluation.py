@@ -17,7 +17,7 @@ from bdbci.files import PathLike
 from bdbci.models.model import Model, load_model
 from bdbci.progress import progress_bar
 from bdbci.recordings import Recording, open_recording
-from bdbci.scores.correlation import r_squared, score_target, score_trace
+from bdbci.scores.correlation import r_squared, score_target, score_trace, telling_lag_s
 from bdbci.scores.trace import Trace
 from bdbci.signals.feed import Feed
 from bdbci.signals.repeats import fingerprint
@@ -47,7 +47,7 @@ def evaluate(
     engine: str = "fixed",
     start_s: float = 0.0,
     stop_s: float | None = None,
-    max_lag_s: float = DEFAULT_MAX_LAG_S,
+    max_lag_s: float | None = None,
 ) -> Evaluation:
     """Decode a file or an MNE Raw causally, from rest at `start_s`, and score it.
 
@@ -55,7 +55,7 @@ def evaluate(
     """
     if engine not in ENGINES:
         raise BdbciError(f"there is no engine '{engine}'. The engines are: {', '.join(ENGINES)}.")
-    if not 0 <= max_lag_s < math.inf:
+    if max_lag_s is not None and not 0 <= max_lag_s < math.inf:
         raise BdbciError(f"the longest lag is {max_lag_s} s; it must be 0 or more.")
     model = model if isinstance(model, Model) else load_model(model)
     opened = open_recording(recording, require_units=declaration_of(model.decoder).needs_volts)
@@ -64,6 +64,7 @@ def evaluate(
         trace = decoder.decode(model, opened, start_s, stop_s, engine)
         target = decoder.target(model, opened, trace.time_s)
         warnings = [*decoder.reading_warnings(opened), *_overlap(model, opened, start_s, stop_s)]
+        max_lag_s = DEFAULT_MAX_LAG_S if max_lag_s is None else max_lag_s
         return _against_target(trace, target, opened, warnings, max_lag_s)
     feed = Feed(opened, model.frontend, start_s, stop_s)
     _check_labels(opened, model)
@@ -72,6 +73,8 @@ def evaluate(
     warnings += _overlap(model, opened, start_s, stop_s)
     end_s = feed.start_s + feed.n_blocks * feed.block_s
     moves_s = model.classes.spans_s(opened)
+    if max_lag_s is None:
+        max_lag_s = telling_lag_s(moves_s[:, 0], DEFAULT_MAX_LAG_S)
     moves_s = moves_s[(feed.start_s <= moves_s[:, 0]) & (moves_s[:, 0] < end_s)]
     scores = more_scores(model.notes, trace, moves_s)
     score = score_trace(trace, partial(model.classes.at, opened), feed.start_s, end_s, max_lag_s)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from bdbci.device.events import Decided, Event, FellBack, HandMoved, Stepped, Swung, Train
 from bdbci.notes import PROBABILITY, Scale
 from bdbci.recordings import IDLE, MOVE
-from bdbci.scores.correlation import Score, score_trace
+from bdbci.scores.correlation import MOST_LAG_CYCLES, Score, score_trace
 from bdbci.scores.trace import Trace
 
-_MAX_LAG_S, _MAX_LAG_CYCLES = 6.0, 0.3
+_MAX_LAG_S = 6.0
 _GRID_S = 0.02
 
 _Kind = TypeVar("_Kind", bound=Event)
@@ -155,7 +155,7 @@ class RunRecord:
             cycle_s = np.diff(cues_s[:, 0]).max()
         else:
             cycle_s = 2 * max((max(start, stop - start) for start, stop in cues_s), default=0)
-        return float(min(_MAX_LAG_S, _MAX_LAG_CYCLES * cycle_s))
+        return float(min(_MAX_LAG_S, MOST_LAG_CYCLES * cycle_s))
 
     def _while(self, holds: NDArray[np.int8] | NDArray[np.bool_]) -> list[Span]:
         """Each decision stands until the next."""

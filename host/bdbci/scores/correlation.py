@@ -11,11 +11,24 @@ from bdbci.scores.trace import Trace
 
 _GRID_S = 0.02
 _LEAST_VARIANCE = 1e-9
+MOST_LAG_CYCLES = 0.3  # of IDLE and MOVE together
 
 
 class Score(NamedTuple):
     rho: float
     lag_s: float
+
+
+def telling_lag_s(onsets_s: NDArray[np.float64], most_s: float) -> float:
+    """The longest lag that cannot pair a decision with a neighbouring movement, or with a rest.
+
+    The usual cycle is the median by time, so that a label which chatters does not shorten it.
+    """
+    cycles_s = np.sort(np.diff(onsets_s))
+    if not cycles_s.any():
+        return most_s
+    usual_s = cycles_s[np.searchsorted(np.cumsum(cycles_s), cycles_s.sum() / 2)]
+    return float(min(most_s, MOST_LAG_CYCLES * usual_s))
 
 
 def rho_by_lag(

@@ -110,3 +110,10 @@ def test_refusals(model, make_raw):
         evaluate(raw, model, engine="double")
     with pytest.raises(BdbciError, match="are: T1"):
         evaluate(raw.set_annotations(mne.Annotations([1], [2], ["T1"])), model)
+
+
+def test_the_default_lag_cannot_reach_a_neighbouring_period(model, make_raw):
+    opposite = make_raw(seed=1, period_s=3, depth=1.0)
+    opposite.annotations.onset -= 3
+    assert evaluate(opposite, model, max_lag_s=5).rho > 0.7
+    assert evaluate(opposite, model).rho < 0.3

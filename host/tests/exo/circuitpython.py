@@ -14,11 +14,11 @@ from types import ModuleType, SimpleNamespace
 
 from turns import Turns
 
-from bdbci.bench.chips.cc1101 import CC1101Model
 from bdbci.bench.chips.misuse import require
 from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
 from bdbci.bench.exo_rig import ExoRig
 from bdbci.bench.radio.air import Air
+from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci_boards.exo_pi import aesio
 from bdbci_boards.exo_pico import pins
 from bdbci_core import exo_messages as msg

@@ -3,10 +3,10 @@
 import pytest
 from turns import Turns
 
-from bdbci.bench.chips.cc1101 import CC1101Model
 from bdbci.bench.chips.rp2040 import Rp2040, WatchdogReset
 from bdbci.bench.chips.stock_micropython import Interpreter
 from bdbci.bench.chips.stock_streams import Files, PowerCut, Usb
+from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci.bench.radio.rig import RadioDevice
 from bdbci.bench.untrained import untrained_image
 from bdbci.device import Client, RefusedError

@@ -136,10 +136,10 @@ def start_on_models(main):
     import board
     import busio
 
-    from bdbci.bench.chips.cc1101 import CC1101Model
     from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
     from bdbci.bench.exo_machine import AnkleGyro, ExoFaults, Exoskeleton
     from bdbci.bench.radio.air import Air
+    from bdbci.bench.radio.cc1101 import CC1101Model
     from bdbci_boards.exo_pi import pins
 
     air, machine = Air(), Exoskeleton(ExoFaults())

@@ -38,7 +38,9 @@ def test_it_goes_from_a_recording_to_a_report(succeed, monkeypatch):
         cues = "--idle-cue 4 --move-cue 4"
         succeed(f"run -o cued.bdlog --duration 56 {cues} --channel-names B1,B2,B3,B4")
         common = "cued.bdlog --channels B1,B2,B3,B4 --stop 40"
-        trained = succeed(f"train {common} --decoder beta --beta-top-hz 28 -o m.npz --report m.html")
+        trained = succeed(
+            f"train {common} --decoder beta --beta-top-hz 28 -o m.npz --report m.html"
+        )
         assert trained["cv_rho"] > 0.8
         assert "15-28" in Path("m.html").read_text()
         assert succeed("evaluate cued.bdlog --model m.npz --start 40 --trace host.csv")["rho"] > 0.8

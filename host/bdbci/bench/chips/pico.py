@@ -1,9 +1,8 @@
 """The brain node's firmware and board layer, on models of a Pico and all that is wired to it."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
-from bdbci.bench.chips.cc1101 import CC1101Model
 from bdbci.bench.chips.misuse import require
 from bdbci.bench.chips.output_stage import OutputStage
 from bdbci.bench.chips.rhd2132 import Rhd2132
@@ -11,7 +10,7 @@ from bdbci.bench.chips.rp2040 import Rp2040, WatchdogReset
 from bdbci.bench.chips.stock_micropython import Interpreter
 from bdbci.bench.chips.stock_streams import Files, Usb
 from bdbci.bench.radio.air import Air
-from bdbci.bench.radio.room import BridgeNode
+from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci_boards.pico import pins
 from bdbci_device.node import Node
 
@@ -44,10 +43,10 @@ class ModelledPico:
         self._board = self._board or self.interpreter.load("bdbci_boards.pico.board").PicoBoard()
         return self._board
 
-    def fit_radio(self) -> BridgeNode:
-        """Wire a CC1101 to it, and give a bridge that is in range."""
-        chip, air, began_us = self.chip, Air(), self.chip.now_us()
-        radio, bridge = CC1101Model(air), BridgeNode(air)
+    def fit_radio(self, air: Air, run_others: Callable[[], None]) -> None:
+        """Wire a CC1101 to it. `run_others` lets the other nodes on that air catch up with it."""
+        chip, began_us = self.chip, self.chip.now_us() - air.now_us
+        radio = CC1101Model(air)
 
         def catch_up() -> None:
             air.run_until(int(chip.now_us() - began_us))
@@ -63,14 +62,13 @@ class ModelledPico:
 
         def step() -> None:
             catch_up()
-            bridge.run()
+            run_others()
             chip.after(_AIR_STEP_US, step)
 
         chip.buses[0] = transfer
         radio.select(0)  # by the pad's pull-down, until the firmware takes the pin
         chip.watch(pins.RADIO_CS, radio.select)
         step()
-        return bridge
 
     def press_stop(self, down: bool = True) -> None:
         self.chip.drive(pins.STOP_CLEAR, None if down else 1)

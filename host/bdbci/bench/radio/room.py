@@ -4,9 +4,9 @@ import random
 from typing import Any
 
 from bdbci.bench.bench import Bench
-from bdbci.bench.chips.cc1101 import CC1101Model
 from bdbci.bench.exo_link import LinkEnd
 from bdbci.bench.radio.air import Air
+from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci.device.link import framed
 from bdbci_boards.virtual import radio as calls
 from bdbci_core.ticks import TICKS_MAX
