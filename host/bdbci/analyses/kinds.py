@@ -1,4 +1,8 @@
-"""The table of analyses."""
+"""The table of analyses.
+
+A new kind is a row here, `run_KIND` under runs/ and `figure_KIND` under figures/. Its numerics go
+in methods/, as pure functions on arrays. test_analyse_command.py then tries it by itself.
+"""
 
 import importlib
 from collections.abc import Callable
