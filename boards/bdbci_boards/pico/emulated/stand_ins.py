@@ -13,7 +13,7 @@ from _bench import call
 from bdbci_boards.pico.emulated import calls
 from bdbci_boards.virtual.calls import SLEEP
 from bdbci_core.compat import TYPE_CHECKING, const
-from bdbci_kernels import copy
+from bdbci_kernels import copy, halve
 
 if TYPE_CHECKING:
     from typing import Any
@@ -47,14 +47,14 @@ def _exchange(most_bytes: int = 600) -> None:
             call(calls.EXCHANGE, address, buffer, size)
 
 
-def after_dma(take: "Any") -> "Any":
-    """`take`, which is called as `copy` is, once its source holds what DMA has written."""
+def copy_after_dma(target: bytearray, at: int, source: bytearray, start: int, count: int) -> None:
+    _exchange(1 << 20)
+    copy(target, at, source, start, count)
 
-    def take_fresh(target: bytearray, at: int, source: bytearray, start: int, count: int) -> None:
-        _exchange(1 << 20)
-        take(target, at, source, start, count)
 
-    return take_fresh
+def halve_after_dma(target: bytearray, at: int, source: bytearray, start: int, count: int) -> None:
+    _exchange(1 << 20)
+    halve(target, at, source, start, count)
 
 
 class _Memory:
