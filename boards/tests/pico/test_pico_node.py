@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from bdbci.bench.chips.pico_m0 import M0Pico
+from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.radio.air import Air
+from bdbci.bench.radio.room import BridgeNode, ExoEnd
 from bdbci.bench.stim_observer import Observer
 from bdbci.bench.untrained import decode_on_host, untrained_image
 from bdbci.device import Client
-from bdbci.device.events import Signal
+from bdbci.device.events import Signal, Stepped
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.stimulation import StimulationPlan
@@ -112,7 +115,9 @@ def test_the_self_test_names_what_is_missing_and_passes_no_current(new_pico):
 
 
 def test_once_paired_it_is_reached_over_the_air(pico):
-    bridge = pico.fit_radio()
+    air = Air()
+    bridge = BridgeNode(air)
+    pico.fit_radio(air, bridge.run)
 
     def read(timeout_s):
         pico.read(min(timeout_s, 0.002))
@@ -124,6 +129,34 @@ def test_once_paired_it_is_reached_over_the_air(pico):
     for client in (Client(pico), Client(port, local=True)):
         client.pair(bytes(range(16)))
     assert Client(port).status()[:2] == ("pico", "idle")
+
+
+def test_it_walks_an_exoskeleton_over_the_air_with_a_percept_for_the_swing(pico):
+    key, air, exo = bytes(range(16)), Air(), ExoRig()
+    exo_end = ExoEnd(air)
+    exo.node_link = exo_end.link
+    exo.restart_node()
+    exo.run_until(5_000_000)  # It waits out a step that may have been under way.
+    air.run_until(exo.time_us)
+    exo_end.radio.set_key(key)
+    ahead_us = air.now_us - pico.chip.now_us()
+    pico.fit_radio(air, lambda: exo.run_until(air.now_us))
+    noise = np.random.default_rng(0)
+    pico.amplifier.signal = lambda *_: int(noise.integers(-200, 200))
+    session = Session(Client(pico), impedance_log=None)
+    session.client.pair(key)
+    session.configure(untrained_image(rate_mhz=250_000, always_moves=True), PLAN)
+    session.start(Jobs(step=True, stimulate=True, independent=True))
+    probes = len(pico.phases())
+    for _ in range(30):
+        events = session.events(0.2)
+        if any(isinstance(event, Stepped) and not event.began for event in events):
+            break
+    assert session.stop().fault is None
+    (step,) = exo.machine.steps
+    pulses_us = [phase.start_us + ahead_us for phase in pico.phases()[probes:]]
+    assert 0 < pulses_us[0] - step.swing_start_us < 50_000
+    assert abs(pulses_us[-1] - step.swing_end_us) < 100_000
 
 
 def test_in_micropython_it_fits_a_stock_heap_and_allocates_nothing_while_it_runs():

@@ -19,6 +19,7 @@ def untrained_image(
     rate_mhz: int = 500_000,
     nv_per_count: int = 195,
     notes: bytes = b"",
+    always_moves: bool = False,
 ) -> bytes:
     """A WALK kernel (see c/walk.c) with two resonators for bands, and random weights."""
     channels = len(inputs)
@@ -29,7 +30,8 @@ def untrained_image(
     # Each band's weights cancel, so the evidence wanders about zero at any signal level.
     weights = np.random.default_rng(seed).integers(-2000, 2000, (2, channels, 2))
     weights -= np.roll(weights, 1, axis=1)
-    header = [len(front), 1, 1, 1, 0, 20000, 13000, 1, 0, 0, 9, 0, 0, 9, 0, _WINDOW_BLOCKS]
+    subspaces = [2**30 * always_moves, 0, 9] * 2
+    header = [len(front), 1, 1, 1, 0, 20000, 13000, 1, *subspaces, 0, _WINDOW_BLOCKS]
     params = np.array([*header, *front, *weights.flat, *[0, 2**30] * 2], "<i4").tobytes()
     return pack(kernel_ids.WALK, rate_mhz, nv_per_count, BLOCK_FRAMES, inputs, params, notes)
 
