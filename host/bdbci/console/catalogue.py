@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 from bdbci.bench.trial import CONDITIONS
 from bdbci.decoders import DECODERS, declaration_of
-from bdbci.decoders.declaration import Effector, Option
+from bdbci.decoders.declaration import Option
 from bdbci.decoders.options import options_of
 from bdbci.device.session import Jobs
+from bdbci.notes import Effector
 
 
 class Outputs(NamedTuple):

@@ -1,7 +1,6 @@
 """The actions that run a decoder. With outputs they only offer; `arm` begins."""
 
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -123,10 +122,8 @@ def _decoded_on_host(day: Day, fields: Fields, jobs: Jobs, duration_s: float) ->
     given["stimulate"] = jobs.set_points
 
     def follow(path: Path) -> Run:
-        with (
-            closing(decoder.control(model, attendant.session, given)) as control,
-            attendant.start(control.jobs, path, None, duration_s) as run,
-        ):
+        control = decoder.control(model, attendant.session, given)
+        with attendant.start(control.jobs, path, None, duration_s) as run:
             while not run.ended:
                 events = attendant.poll(run)
                 if not run.ended:

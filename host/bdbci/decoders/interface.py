@@ -171,8 +171,6 @@ class Control(Protocol):
     def step(self, run: "Run", events: Sequence["Event"]) -> Iterable[str]:
         """Called after each poll, so about every 50 ms. Gives lines for the operator."""
 
-    def close(self) -> None: ...
-
 
 class HostDecoder(Decoder):
     """It follows a continuous target on the host, and its kernel is fed set-points."""

@@ -75,7 +75,6 @@ def cued_run(session: Session, order: Order) -> Log:
     check_model_file(Image(image) if image else None, order.model)
     with ExitStack() as stack:
         if control := _control(session, order):
-            stack.callback(control.close)
             jobs, cues = replace(control.jobs, independent=order.wanted.independent), None
         else:
             jobs = choose_jobs(session, order.wanted)

@@ -10,19 +10,18 @@ MAX_LABELS = 1_000_000
 # Deflate cannot do better, so a packed array that claims more is not all there.
 MAX_PACKING_RATIO = 1100
 
+_LEAST_SAMPLE_BYTES = 2
 _ADVICE = "If its header is damaged, export it again; otherwise split the recording."
 
 
-def check_size(
-    n_channels: int, n_samples: float = 0, rate_hz: float | None = None, sample_bytes: int = 2
-) -> None:
+def check_size(n_channels: int, n_samples: float = 0, rate_hz: float | None = None) -> None:
     if not 1 <= n_channels <= MAX_CHANNELS:
         raise BdbciError(
             f"it claims {n_channels} channels; the limit is 1 to {MAX_CHANNELS}. {_ADVICE}"
         )
     if rate_hz is not None:
         check_length(n_samples, rate_hz)
-    check_bytes(n_channels * n_samples * sample_bytes)
+    check_bytes(n_channels * n_samples * _LEAST_SAMPLE_BYTES)
 
 
 def check_length(n_samples: float, rate_hz: float) -> None:

@@ -12,6 +12,7 @@ from bdbci.device.events import Decided, Event, Faulted, Lost, StateChanged
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.files import PathLike
+from bdbci.runs.alarms import alarm_text
 from bdbci.runs.cues import Cues
 from bdbci.runs.entries import Alarmed, CueChanged, LinkChanged, Noted, Recorded, Sampled, Totalled
 from bdbci.runs.header import describe_run
@@ -107,22 +108,8 @@ class Run:
     @property
     def alarm(self) -> str | None:
         """What the operator must know now. It goes when its cause does."""
-        status, failure = self._tether.status, self.disk_failure
-        alarms = []
-        if self._stopping and not self.confirmed:
-            alarms.append("The device has not confirmed STOP. Press its emergency stop.")
-        if self._tether.restarted:
-            alarms.append("The device restarted.")
-        elif stranger := self._tether.stranger:
-            alarms.append(f"Another board, {stranger}, is on the port. Plug this run's in again.")
-        elif not self.link_up:
-            does = "turns its outputs off" if self._supervised else "goes on alone"
-            alarms.append(f"The link is down, and the device {does}. Check the cable.")
-        if status.fault:
-            alarms.append(f"The device has the fault {status.fault}. {status.advice}")
-        if failure:
-            alarms.append(f"The log cannot be written: {failure}. Make room on its disk.")
-        return " ".join(alarms) or None
+        unconfirmed = bool(self._stopping) and not self.confirmed
+        return alarm_text(self._tether, self._supervised, unconfirmed, self.disk_failure)
 
     def score(self) -> Score | None:
         """Over the last five minutes; None until both cues have had decisions."""

@@ -7,6 +7,8 @@ from scipy import linalg
 
 from bdbci.analyses.methods.arrays import Floats, divide, mean_present
 
+_MOST_BINS = 12
+
 
 def correlation(chunks: Iterable[Floats]) -> tuple[Floats, Floats]:
     """Pearson's r [channel, channel] and SD [channel] of high-passed chunks [channel, sample].
@@ -26,9 +28,9 @@ def correlation(chunks: Iterable[Floats]) -> tuple[Floats, Floats]:
     return np.clip(r, -1, 1), np.sqrt(np.diag(variances))
 
 
-def by_distance(distances: Floats, r: Floats, most_bins: int = 12) -> tuple[Floats, Floats]:
+def by_distance(distances: Floats, r: Floats) -> tuple[Floats, Floats]:
     """The mean distance and the mean r [bin] of pairs [pair], in bins of equal width."""
-    width = distances.max() / most_bins or 1.0
+    width = distances.max() / _MOST_BINS or 1.0
     bins = np.unique(np.round(distances / width), return_inverse=True)[1]
     counts = np.bincount(bins)
     return np.bincount(bins, distances) / counts, np.bincount(bins, r) / counts

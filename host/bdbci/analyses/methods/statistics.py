@@ -8,7 +8,8 @@ from scipy import stats
 from bdbci.analyses.methods.arrays import Floats, Ints, divide
 
 ALPHA = 0.05
-_BATCH = 500
+_BATCH, _MOST_DRAWS = 500, 20_000
+_BOOTSTRAP_DRAWS = 1000
 _ENOUGH_EXCEEDANCES = 50
 
 
@@ -21,7 +22,7 @@ def false_discovery_q(p: Floats) -> Floats:
     return q
 
 
-def sequential_p(observed: float, draw_null: Callable[[int], Floats], most: int = 20_000) -> float:
+def sequential_p(observed: float, draw_null: Callable[[int], Floats]) -> float:
     """The one-sided Monte Carlo p of Besag and Clifford (1991); `draw_null(n)` gives [n].
 
     Drawing stops at the 50th null value that reaches the observed one, with p = 50 / draws. So
@@ -30,7 +31,7 @@ def sequential_p(observed: float, draw_null: Callable[[int], Floats], most: int 
     if np.isnan(observed):
         return np.nan
     reached = drawn = 0
-    while drawn < most:
+    while drawn < _MOST_DRAWS:
         # Written so that a null value that is NaN, or equal but for rounding, counts against us.
         hits = np.flatnonzero(~(draw_null(_BATCH) < observed - 1e-9 * abs(observed)))
         if reached + len(hits) >= _ENOUGH_EXCEEDANCES:
@@ -40,9 +41,9 @@ def sequential_p(observed: float, draw_null: Callable[[int], Floats], most: int 
     return (reached + 1) / (drawn + 1)
 
 
-def bootstrap_weights(n_trials: int, rng: np.random.Generator, draws: int = 1000) -> Floats:
+def bootstrap_weights(n_trials: int, rng: np.random.Generator) -> Floats:
     """Weights [draw, trial] whose product with values [trial, ...] gives bootstrap means."""
-    return rng.multinomial(n_trials, np.full(n_trials, 1 / n_trials), draws) / n_trials
+    return rng.multinomial(n_trials, np.full(n_trials, 1 / n_trials), _BOOTSTRAP_DRAWS) / n_trials
 
 
 def kruskal_wallis(values: Floats, groups: Ints) -> Floats:

@@ -83,9 +83,6 @@ class GradedControl:
             run.stop("finished")
         return lines
 
-    def close(self) -> None:
-        """Nothing is held open, and the run stops the device."""
-
     def _blocks_due(self, run: Run) -> int:
         if self._is_live:
             # At least one, so that reading waits for the stream and keeps no backlog.
