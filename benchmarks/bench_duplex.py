@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import bdbci_kernels
-from bdbci.bench.artifact import Artifact
-from bdbci.bench.stimulated import drives, stimulated_counts, trains_of
+from bdbci.bench.stimulator.artifact import Artifact
 from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.duplex import CALIBRATION_S, calibration_plan
 from bdbci.duplex.calibration import BOTH, METHODS, PROJECTION, TEMPLATES, fit_methods
@@ -25,6 +24,7 @@ from benchmarks.cycle_model import Core
 from benchmarks.duplex_trial import BLANKING, CHOSEN, UNCLEANED, UNHEEDED, Outcome, Trial
 from benchmarks.figure import Figure, public_data
 from benchmarks.real_artifact import AWAY_BANDS_HZ, suppress_real_artifact
+from testkit.stimulated import drives, stimulated_counts, trains_of
 
 _FREQUENCIES_HZ = (100, 300)
 _SIZE = 10  # the artifact's RMS over the signal's

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from bdbci.bench.graded_demo import BLOCK_S, sitting
+from bdbci.bench.demos.graded import BLOCK_S, sitting
 from bdbci.decoders.graded.activity import ActivityReader, Input, wavelet_params
 from bdbci.decoders.graded.subject import simulated_array
 from bdbci.kernel import Kernel

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bdbci.bench.cases._case import hard_signal
 from bdbci.decoders.bandpower import mains_notches
 from bdbci.decoders.grasp.control import Control
 from bdbci.decoders.grasp.model import MAX_SIGNALS, GraspModel
@@ -19,6 +18,7 @@ from benchmarks.bench_decoding import ECOG
 from benchmarks.figure import Figure, public_data
 from benchmarks.kernel_cycles import kernel_cycles
 from benchmarks.riemann_peer import riemann_rho
+from testkit.cases._case import hard_signal
 
 _SPLIT_S = 280.0
 _CLOCK_HZ = 125e6

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from bdbci.bench.bench import Bench
-from bdbci.bench.loose_cable import LooseCable
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.device import Client
@@ -23,6 +22,7 @@ from bdbci.runs.reader import read_log
 from bdbci.signals.feed import to_counts
 from bdbci.signals.frontend import Frontend
 from benchmarks.figure import Figure
+from testkit.loose_cable import LooseCable
 
 _RUN_S, _SETTLED_S, _REPEAT_S = 4 * 3600, 900, 100
 _POLL_S = 10.0  # Simulated time runs about a hundred times as fast as real time.

@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 from statistics import median
 
-from bdbci.bench.exo_machine import Step
+from bdbci.bench.exoskeleton.machine import Step
 from bdbci.bench.m0 import M0
-from bdbci.bench.stim_waveform import Phase, Short
+from bdbci.bench.stimulator.waveform import Phase, Short
 from bdbci.bench.trial import CONDITIONS, Rig, bench_stimulation, configured_rig
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError

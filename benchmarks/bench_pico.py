@@ -4,15 +4,15 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
 
-from bdbci.bench.chips.pico_m0 import STOCK_HEAP_BYTES, M0Pico
 from bdbci.bench.trial import bench_stimulation, configured_rig
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import Client
 from bdbci.device.session import Jobs, Session
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
 from benchmarks.figure import Figure
 from benchmarks.load_models import largest_image
+from testkit.chips.pico_m0 import STOCK_HEAP_BYTES, M0Pico
+from testkit.untrained import untrained_image
 
 _SIZES_KB = range(176, 240, 2)
 _JOBS = Jobs(stimulate=True, duplex=True, signal=True, independent=True)

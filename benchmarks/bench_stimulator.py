@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from itertools import product
 
-from bdbci.bench.electrode import Electrode
-from bdbci.bench.stim_hardware import Circuit
-from bdbci.bench.stim_rig import Balance, StimRig
+from bdbci.bench.stimulator.electrode import Electrode
+from bdbci.bench.stimulator.hardware import Circuit
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_limits import CORTICAL, LIMITS
 from bdbci_core.stim_settings import LegSettings, Settings
 from benchmarks.figure import Figure
+from testkit.stim_rig import Balance, StimRig
 
 _AREAS_MILLI_MM2 = (3141, 4154, 7068, 12_720)  # 2, 2.3 and 3 mm discs; the least for 12 mA
 # Capacitance in uF/cm2 and leakage in Ohm cm2.

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.bench.artifact import Artifact, Floats
-from bdbci.bench.stimulated import drives, stimulated_counts, swings, trains_of
+from bdbci.bench.stimulator.artifact import Artifact, Floats
 from bdbci.duplex import CALIBRATION_S, DuplexRefusedError, Train, calibration_plan, clean
 from bdbci.duplex.calibration import choose, fit_methods
 from bdbci.models.model import Model
@@ -19,6 +18,7 @@ from bdbci.scores.correlation import score_trace
 from bdbci.scores.trace import Trace
 from bdbci.signals.feed import Feed, to_counts
 from bdbci_core.kernel_ids import CLEAN_UNTRUSTED, SPOILT
+from testkit.stimulated import drives, stimulated_counts, swings, trains_of
 
 CHOSEN, UNCLEANED, BLANKING = "chosen", "no cleaning", "blanking"
 UNHEEDED = "chosen with its status ignored"

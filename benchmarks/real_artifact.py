@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from bdbci.bench.artifact import Floats
+from bdbci.bench.stimulator.artifact import Floats
 from bdbci.duplex import Train, clean
 from bdbci.duplex.design import LegDesign, quantise
 from bdbci.duplex.templates import Regression

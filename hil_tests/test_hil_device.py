@@ -4,11 +4,11 @@ import struct
 import numpy as np
 import pytest
 
-from bdbci.bench.untrained import BLOCK_FRAMES, decode_on_host, untrained_image
 from bdbci.device import Client, RefusedError
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.image import MAX_IMAGE_BYTES, Image, pack
 from bdbci_core.loadout import MAX_LOADOUT_BYTES, pack_loadout
+from testkit.untrained import BLOCK_FRAMES, decode_on_host, untrained_image
 
 OLD = untrained_image(1)
 

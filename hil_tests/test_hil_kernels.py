@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from bdbci.bench.cases import CASES
+from testkit.cases import CASES
 
 ON_DEVICE = [
     name

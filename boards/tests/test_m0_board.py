@@ -7,11 +7,11 @@ import pytest
 
 from bdbci.bench.bench import Bench
 from bdbci.bench.m0 import M0
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Client, RefusedError
 from bdbci.errors import BdbciError
 from bdbci_core.twins import link as twin
+from testkit.untrained import untrained_image
 
 WASTEFUL_BOARD = b"""
 from _bench import call

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import bdbci_kernels
-from bdbci.bench.cases import CASES
 from bdbci.device.link import framed
 from bdbci_core import kernel_ids
 from endurance.fuzz.targets import FOLDER, save_failure
+from testkit.cases import CASES
 
 SOURCES = Path(bdbci_kernels.__file__).parent / "c"
 BUILDS = {

@@ -11,13 +11,13 @@ from bdbci.bench.bench import Bench
 from bdbci.bench.cpython import CPython
 from bdbci.bench.radio.rig import RadioCPython, RadioDevice
 from bdbci.bench.radio.room import RadioBench
-from bdbci.bench.stim_observer import Observer, SurfaceObserver
-from bdbci.bench.stim_waveform import Phase, Short
+from bdbci.bench.stimulator.waveform import Phase, Short
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci_core import protocol
 from bdbci_device.node import Node
 from bdbci_device.store import FAULT_SECTOR, SECTOR_PAGES
 from endurance.soak.quick import QUICK_POLL_US, PacedRig
+from testkit.stim_observer import Observer, SurfaceObserver
 
 MOST_POLLS = 3000  # with no sleep between them
 MOST_KERNEL_CALLS = 1100  # in one poll; a reply has room for 65 decisions, or 518 lone samples

@@ -5,9 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from bdbci.bench.cases import CASES
 from bdbci.bench.trial import bench_stimulation
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Client
 from bdbci.device.calibration import calibrate_duplex
@@ -17,6 +15,8 @@ from bdbci_core import image, kernel_ids
 from bdbci_core.loadout import pack_loadout
 from bdbci_core.stim_limits import SURFACE
 from bdbci_core.stim_settings import LegSettings, Settings, pack_settings
+from testkit.cases import CASES
+from testkit.untrained import untrained_image
 
 DECODERS = ("walk", "grasp", "threshold", "hybrid", "veto", "setpoint")
 _LARGEST_PARAMS_BYTES = 2500

@@ -10,8 +10,8 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import NDArray
 
-from bdbci.bench.exo_machine import TONE_HZ
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.machine import TONE_HZ
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.models.training import train
 from bdbci.recordings import Label, Recording
 from bdbci.signals.frontend import AMPLIFIER_NV_PER_COUNT, DEVICE_RATE_HZ

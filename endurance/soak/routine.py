@@ -11,7 +11,7 @@ from itertools import cycle, product
 
 from bdbci.bench.bench import Bench
 from bdbci.bench.cpython import CPython
-from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
+from bdbci.bench.stimulator.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import bench_stimulation
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Client

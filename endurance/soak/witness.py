@@ -5,10 +5,10 @@ import struct
 from collections import deque
 from collections.abc import Iterator
 
-from bdbci.bench.exo_machine import Exoskeleton, Step
-from bdbci.bench.stim_observer import Observer
-from bdbci.bench.stim_waveform import Phase, Short
+from bdbci.bench.exoskeleton.machine import Exoskeleton, Step
+from bdbci.bench.stimulator.waveform import Phase, Short
 from endurance.soak.quick import PlainSubject
+from testkit.stim_observer import Observer
 
 # The bytes and times are restated from the manual, so that one mistake cannot hide in both.
 _DECISION_CODE, _DECISION = 0x40, struct.Struct("<11xBHB")

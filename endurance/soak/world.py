@@ -8,16 +8,14 @@ from dataclasses import astuple, dataclass
 from functools import partial
 
 import bdbci_kernels
-from bdbci.bench.bad_cable import BadCable
 from bdbci.bench.bench import Bench
-from bdbci.bench.exo_link import LinkFaults
+from bdbci.bench.exoskeleton.link import LinkFaults
 from bdbci.bench.m0 import M0
 from bdbci.bench.radio.air import AirFaults
 from bdbci.bench.radio.rig import RadioDevice
 from bdbci.bench.radio.room import RadioBench
-from bdbci.bench.stim_observer import Observer
+from bdbci.bench.stimulator.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.storage import PowerCutError
-from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Transport
 from bdbci_boards.virtual import calls
@@ -27,6 +25,8 @@ from bdbci_device.exo.node import SAMPLE_EVERY_US
 from endurance.soak.memory import M0_MAIN
 from endurance.soak.quick import QUICK_POLL_US, PacedRig, PlainSubject
 from endurance.soak.witness import Witness
+from testkit.bad_cable import BadCable
+from testkit.stim_observer import Observer
 
 AREA_MM2 = 4.154
 STALL_S = 0.3

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from bdbci.bench.untrained import untrained_image
 from bdbci_core import image, kernel_ids, loadout, protocol, stim_settings
 from bdbci_core.exo_session import Session
 from bdbci_device import store
@@ -17,6 +16,7 @@ from bdbci_device.node import Node
 from bdbci_device.radio.brain import BrainRadio
 from endurance.fuzz import formats, native, stock
 from endurance.fuzz.targets import TARGETS, mutants, run_all
+from testkit.untrained import untrained_image
 
 EVERY_REQUEST = {
     f"request {each.code:#04x}"

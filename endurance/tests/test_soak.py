@@ -2,7 +2,7 @@
 
 import pytest
 
-from bdbci.bench.stim_hardware import SimulatedStimHardware
+from bdbci.bench.stimulator.hardware import SimulatedStimHardware
 from bdbci_core import exo_messages
 from bdbci_device.exo.node import Button, ExoNode
 from bdbci_device.loop import Loop

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from bdbci.bench.amplifier import white_noise
-from bdbci.bench.bad_cable import BadCable
 from bdbci.bench.bench import Bench
 from bdbci.bench.storage import PowerCutError
-from bdbci.bench.untrained import BLOCK_FRAMES, decode_on_host, untrained_image
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
 from bdbci.device import Client, RefusedError
 from bdbci.device.link import framed
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.image import Image
 from bdbci_core.ticks import ticks_diff
+from testkit.bad_cable import BadCable
+from testkit.untrained import BLOCK_FRAMES, decode_on_host, untrained_image
 
 OLD, NEW = untrained_image(1), untrained_image(2, inputs=bytes([9, 31, 0, 4, 17]))
 

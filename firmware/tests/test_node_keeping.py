@@ -8,12 +8,12 @@ import pytest
 from bdbci.bench.bench import Bench
 from bdbci.bench.storage import PowerCutError
 from bdbci.bench.trial import bench_stimulation
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
 from bdbci.device import Client, RefusedError
 from bdbci.device.setup import Setup
 from bdbci_core import protocol
 from bdbci_device import VERSION
+from testkit.untrained import untrained_image
 
 FIRST, OLD, NEW = (
     Setup().updated(untrained_image(seed, inputs=bytes([0, 1])), bench_stimulation(100 * seed))

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from bdbci.bench.trial import whole_bench
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS
 from bdbci.decoders.walk.subject import simulated_recording
@@ -13,6 +12,7 @@ from bdbci.device.events import Signal
 from bdbci.device.session import Jobs, Session
 from bdbci.signals.feed import Feed
 from bdbci.signals.frontend import Frontend
+from testkit.untrained import untrained_image
 
 IMAGE = untrained_image(inputs=bytes([5, 0]), notes=b'{"channels": ["R9", "L3"]}')
 

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import pytest
 
 from bdbci.bench.storage import Storage
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Client, RefusedError, link, ports
 from bdbci.errors import BdbciError
 from bdbci_core import protocol
+from testkit.untrained import untrained_image
 
 
 @pytest.fixture

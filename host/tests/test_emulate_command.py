@@ -2,8 +2,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import connect
+from testkit.untrained import untrained_image
 
 
 @contextmanager

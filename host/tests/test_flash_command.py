@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import bdbci_device
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.device import Client
 from bdbci_core.image import Image
+from testkit.untrained import untrained_image
 
 STIM = Path(__file__).parents[2] / "examples" / "stim.toml"
 

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import connect
 from bdbci.device.pairing import create_key, default_key_path, read_key
 from bdbci.errors import BdbciError
+from testkit.untrained import untrained_image
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import bdbci_kernels
-from bdbci.bench.cases import CASES
 from bdbci_core import kernel_ids
+from testkit.cases import CASES
 
 SOURCES = Path(bdbci_kernels.__file__).parent / "c"
 SEEDS = range(100, 160)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bdbci.bench.cases import CASES
 from bdbci.kernel import Kernel
 from bdbci_core.kernel_ids import SLICED, STATUS, UNFINISHED
+from testkit.cases import CASES
 
 
 def test_slices_change_no_decision():

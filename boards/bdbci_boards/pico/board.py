@@ -24,7 +24,6 @@ _NAP_US = const(250)  # between two looks at what is waiting
 _LONGEST_PULSE_US = const(1100)
 
 
-
 class PicoBoard:
     name = "pico"
     link_packet_bytes = 1040

@@ -2,8 +2,8 @@
 
 import pytest
 
-from bdbci.bench.chips.pico import ModelledPico
-from bdbci.bench.stim_waveform import Phase, Short
+from bdbci.bench.stimulator.waveform import Phase, Short
+from testkit.chips.pico import ModelledPico
 
 
 class Probed(ModelledPico):

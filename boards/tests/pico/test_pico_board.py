@@ -4,13 +4,13 @@ import struct
 
 import pytest
 
-from bdbci.bench.chips.stock_streams import PowerCut
 from bdbci.device.link import framed
 from bdbci_boards.pico import pins
 from bdbci_core import protocol
 from bdbci_core.twins.link import deframe, frame
 from bdbci_device.store import Store
 from bdbci_device.waiting import EMERGENCY_STOP, LINK_BYTES
+from testkit.chips.stock_streams import PowerCut
 
 MAIN = "bdbci_boards.pico.main"
 

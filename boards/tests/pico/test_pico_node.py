@@ -5,12 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bdbci.bench.chips.pico_m0 import M0Pico
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.radio.air import Air
 from bdbci.bench.radio.room import BridgeNode, ExoEnd
-from bdbci.bench.stim_observer import Observer
-from bdbci.bench.untrained import decode_on_host, untrained_image
 from bdbci.device import Client
 from bdbci.device.events import Signal, Stepped
 from bdbci.device.session import Jobs, Session
@@ -19,6 +16,9 @@ from bdbci.stimulation import StimulationPlan
 from bdbci_core.image import Image
 from bdbci_core.stim_codes import LEFT
 from bdbci_core.stim_settings import LegSettings, Settings
+from testkit.chips.pico_m0 import M0Pico
+from testkit.stim_observer import Observer
+from testkit.untrained import decode_on_host, untrained_image
 
 SETTINGS = Settings(4154, LegSettings(5, 9, 3800, 300, 250), None)
 PLAN = StimulationPlan(SETTINGS, {LEFT: ("R13", "R14")}, (), True, ())

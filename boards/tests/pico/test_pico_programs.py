@@ -9,8 +9,8 @@ import adafruit_pioasm
 import pioemu
 import pytest
 
-from bdbci.bench.chips.misuse import MisuseError
 from bdbci_boards.pico import pins, programs
+from testkit.chips.misuse import MisuseError
 
 SOURCE = Path(programs.__file__).read_text()
 LISTINGS = re.findall(r"^(\w+) = \((?:  # (.*))?\n((?:    0x.*\n)+)\)", SOURCE, re.MULTILINE)

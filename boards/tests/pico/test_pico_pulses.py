@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 import pytest
 
-from bdbci.bench.electrode import Electrode
+from bdbci.bench.stimulator.electrode import Electrode
 from bdbci_boards.pico import pins
 from bdbci_core import protocol
 from bdbci_device.stim.hardware import READING_US, REPORT_WORDS

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import pytest
 
-from bdbci.bench.stim_observer import Observer
-from bdbci.bench.stim_waveform import Phase
+from bdbci.bench.stimulator.waveform import Phase
 from bdbci.bench.trial import Rig, bench_stimulation, configured_rig
 from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client
 from bdbci.device.session import Session
 from bdbci.models.training import train
+from testkit.stim_observer import Observer
 
 
 @dataclass

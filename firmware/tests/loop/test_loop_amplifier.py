@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from bdbci.bench.amplifier import white_noise
-from bdbci.bench.untrained import untrained_image
 from bdbci.device.events import Decided, Levels, Signal, Train
 from bdbci.device.session import Jobs
 from bdbci_boards.virtual import calls
@@ -12,6 +11,7 @@ from bdbci_core.kernel_ids import NO_DECISION, UNFINISHED
 from bdbci_core.runner import Runner
 from bdbci_device.loop import SETTLE_US
 from benchmarks.load_models import largest_image
+from testkit.untrained import untrained_image
 
 
 def after_a_train(rig, jobs):

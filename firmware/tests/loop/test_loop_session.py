@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from bdbci.bench.amplifier import white_noise
-from bdbci.bench.bad_cable import BadCable
 from bdbci.bench.bench import Bench
 from bdbci.bench.storage import PowerCutError
 from bdbci.bench.trial import bench_stimulation
-from bdbci.bench.untrained import untrained_image
 from bdbci.bench.virtual_device import TARGETS, VirtualDevice
 from bdbci.decoders.walk.subject import simulated_recording
 from bdbci.device import Client, RefusedError, impedance
@@ -20,6 +18,8 @@ from bdbci.errors import BdbciError
 from bdbci_core import protocol
 from bdbci_core.loadout import pack_loadout
 from bdbci_core.stim_settings import LegSettings, Settings, pack_settings
+from testkit.bad_cable import BadCable
+from testkit.untrained import untrained_image
 
 MANUAL = Jobs(decode=False, stimulate=True)
 

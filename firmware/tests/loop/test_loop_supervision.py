@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from bdbci.bench.bad_cable import BadCable
 from bdbci.device import Client
 from bdbci.device.events import Faulted
 from bdbci.device.session import Jobs, Session
 from bdbci_boards.virtual import calls
+from testkit.bad_cable import BadCable
 
 WALK = Jobs(step=True, stimulate=True)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.radio.air import Air
 from bdbci.bench.radio.rig import RadioDevice
 from bdbci.bench.radio.room import RadioBench

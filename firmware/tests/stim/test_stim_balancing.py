@@ -2,13 +2,13 @@
 
 import pytest
 
-from bdbci.bench.electrode import Electrode
-from bdbci.bench.stim_hardware import Circuit
-from bdbci.bench.stim_observer import Observer
-from bdbci.bench.stim_rig import StimRig
+from bdbci.bench.stimulator.electrode import Electrode
+from bdbci.bench.stimulator.hardware import Circuit
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_limits import CORTICAL, LIMITS
 from bdbci_core.stim_settings import LegSettings, Settings
+from testkit.stim_observer import Observer
+from testkit.stim_rig import StimRig
 
 either_mismatch = pytest.mark.parametrize("mismatch", [0.05, -0.05])
 either_rate = pytest.mark.parametrize("frequency_hz", [100, 300])

@@ -5,11 +5,11 @@ import random
 
 import pytest
 
-from bdbci.bench.stim_hardware import Circuit
-from bdbci.bench.stim_observer import Observer
-from bdbci.bench.stim_rig import StimRig
+from bdbci.bench.stimulator.hardware import Circuit
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_settings import LegSettings, Settings, pack_settings
+from testkit.stim_observer import Observer
+from testkit.stim_rig import StimRig
 
 
 class Operator:

@@ -4,14 +4,14 @@ import random
 
 import pytest
 
-from bdbci.bench.electrode import Electrode
-from bdbci.bench.stim_hardware import Circuit
-from bdbci.bench.stim_observer import SurfaceObserver
-from bdbci.bench.stim_rig import StimRig
-from bdbci.bench.stim_waveform import Phase
+from bdbci.bench.stimulator.electrode import Electrode
+from bdbci.bench.stimulator.hardware import Circuit
+from bdbci.bench.stimulator.waveform import Phase
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_limits import SURFACE
 from bdbci_core.stim_settings import LegSettings, Settings, pack_settings
+from testkit.stim_observer import SurfaceObserver
+from testkit.stim_rig import StimRig
 
 CURVE_UA = tuple(range(5000, 20_001, 1000))
 CORTICAL_SETTINGS = Settings(4154, LegSettings(0, 1, 3800, 300, 250), None)

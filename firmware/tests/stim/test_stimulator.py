@@ -10,15 +10,15 @@ import pytest
 
 import bdbci_core
 import bdbci_device.stim
-from bdbci.bench.electrode import Electrode
-from bdbci.bench.stim_hardware import Circuit
-from bdbci.bench.stim_observer import Observer
-from bdbci.bench.stim_rig import StimRig
-from bdbci.bench.stim_waveform import Phase, Short
+from bdbci.bench.stimulator.electrode import Electrode
+from bdbci.bench.stimulator.hardware import Circuit
+from bdbci.bench.stimulator.waveform import Phase, Short
 from bdbci_core import stim_codes as codes
 from bdbci_core.stim_settings import LegSettings, Settings, pack_settings
 from bdbci_device.stim import Stimulator
 from bdbci_device.stim.records import Events, Total
+from testkit.stim_observer import Observer
+from testkit.stim_rig import StimRig
 
 LEFT, RIGHT, OK = codes.LEFT, codes.RIGHT, codes.OK
 SETTINGS = Settings(4154, LegSettings(0, 1, 3800, 300, 250), LegSettings(2, 3, 4900, 100, 250))

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from bdbci.bench.amplifier import Amplifier, Source, white_noise
 from bdbci.bench.earshot import Earshot
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.playback import Playback
+from bdbci.bench.stimulator.tissue import Tissue
 from bdbci.bench.storage import Storage
-from bdbci.bench.tissue import Tissue
 from bdbci.recordings import Recording
 from bdbci_boards.virtual import calls
 from bdbci_core.protocol import HAND_HOLD

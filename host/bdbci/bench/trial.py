@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bdbci.bench.bench import Bench
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.playback import Playback
+from bdbci.bench.stimulator.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.subjects import subject_for
-from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.virtual_device import Target, VirtualDevice
 from bdbci.decoders.walk.subject import CUE_S, simulated_recording
 from bdbci.device import Client

@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from bdbci.bench.demo import demo
+from bdbci.bench.demos.job import demo
 from bdbci.bench.virtual_device import TARGETS
 from bdbci.cli.outcome import Outcome
 from bdbci.decoders import DECODERS

@@ -9,7 +9,7 @@ from bdbci import values
 from bdbci.bench.bench import Bench
 from bdbci.bench.emulator import require_pseudo_terminal, serve_bench
 from bdbci.bench.radio.room import RadioBench
-from bdbci.bench.tissue import TYPICAL_ARTIFACT_UV
+from bdbci.bench.stimulator.tissue import TYPICAL_ARTIFACT_UV
 from bdbci.bench.trial import whole_bench
 from bdbci.bench.virtual_device import TARGETS
 from bdbci.cli.outcome import Outcome

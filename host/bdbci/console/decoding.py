@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bdbci.bench.graded_demo import SETTINGS as BENCH_SURFACE
+from bdbci.bench.demos.graded import SETTINGS as BENCH_SURFACE
 from bdbci.bench.subjects import train_example
 from bdbci.console.catalogue import typed_options
 from bdbci.console.day import LOG, MODEL, Day

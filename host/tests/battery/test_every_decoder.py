@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bdbci.bench.cases import twin_output
 from bdbci.bench.hand import HANDS, closure
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders import DECODERS, declaration_of
@@ -21,6 +20,7 @@ from bdbci_core import kernel_ids
 from bdbci_core.image import Image
 from bdbci_core.protocol import HAND_CLOSE, HAND_HOLD
 from benchmarks.kernel_cycles import kernel_cycles
+from testkit.cases import twin_output
 
 _COMPARED_S = 2.6  # long enough for every decoder to decide
 
@@ -206,7 +206,7 @@ def test_a_run_on_the_bench_is_logged_reported_and_exported(trained, device, cli
 def test_its_demo_closes_and_opens_a_simulated_hand(
     name, example_model, cli, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("bdbci.bench.demo.train_example", example_model)
+    monkeypatch.setattr("bdbci.bench.demos.job.train_example", example_model)
     result = cli("demo", "--decoder", name, "-o", tmp_path, "--json").json
     details = result["details"]
     assert (result["simulated"], details["effector"]) == (True, declaration_of(name).effector)

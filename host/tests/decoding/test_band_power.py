@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bdbci.bench.cases import twin_output
 from bdbci.decoders.bandpower import BandPower, FloatBandPower, mains_notches
 from bdbci.decoders.walk import paper, search
 from bdbci.errors import BdbciError
@@ -14,6 +13,7 @@ from bdbci.signals.feed import Feed, to_counts
 from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.bandpower import Bandpower
+from testkit.cases import twin_output
 
 FRONTEND = Frontend(("M1a", "M1b", "S1"), (0, 1, 2), 500.0, 25)
 MATRIX = np.eye(3) - 0.27

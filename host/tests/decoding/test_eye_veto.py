@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bdbci.bench.cases import CASES
 from bdbci.bench.hand import closure
 from bdbci.bench.trial import configured_rig
 from bdbci.decoders.hybrid.subject import eeg_subject
@@ -18,6 +17,7 @@ from bdbci.models.evaluation import evaluate
 from bdbci.models.training import train
 from bdbci.recordings import open_recording
 from bdbci_core.kernel_ids import HYBRID, SLICED, STATE, STATUS, UNFINISHED, VETO, VETOED
+from testkit.cases import CASES
 
 TYPED = {"veto": "EOG", "veto_threshold_uv": 200}
 

@@ -9,7 +9,6 @@ from pyriemann.geometry.distance import distance_riemann
 from pyriemann.tangentspace import TangentSpace
 from scipy.stats import ortho_group
 
-from bdbci.bench.cases import CASES
 from bdbci.decoders.grasp import tangent, trainer
 from bdbci.decoders.grasp.control import Control, Follower, fit_transitions
 from bdbci.decoders.grasp.corpus import Corpus
@@ -25,6 +24,7 @@ from bdbci.signals.feed import Feed
 from bdbci.signals.frontend import Frontend
 from bdbci_core import kernel_ids
 from bdbci_core.twins.grasp import logarithm
+from testkit.cases import CASES
 
 
 def covariances(seed, count=150, size=5, gains=1.0):

@@ -3,13 +3,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from bdbci.bench.artifact import Artifact
-from bdbci.bench.stimulated import drives, stimulated_counts, swings, trains_of
+from bdbci.bench.stimulator.artifact import Artifact
 from bdbci.decoders.walk.subject import CHANNELS, simulated_recording
 from bdbci.duplex import CALIBRATION_S, calibration_plan
 from bdbci.duplex.calibration import fit_methods
 from bdbci.signals.feed import to_counts
 from bdbci.signals.frontend import Frontend
+from testkit.stimulated import drives, stimulated_counts, swings, trains_of
 
 
 @cache

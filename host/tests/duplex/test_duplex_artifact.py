@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bdbci.bench import artifact as model
-from bdbci.bench.artifact import Artifact, Drive, Pulse
+from bdbci.bench.stimulator import artifact as model
+from bdbci.bench.stimulator.artifact import Artifact, Drive, Pulse
 from bdbci.errors import BdbciError
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bdbci_kernels
-from bdbci.bench.cases import CASES, twin_output
 from bdbci.duplex import Train, clean
 from bdbci.duplex.calibration import BOTH, PROJECTION, TEMPLATES
 from bdbci.duplex.pwnp import fit_projection
@@ -21,6 +20,7 @@ from bdbci_core.kernel_ids import (
     SPOILT,
 )
 from bdbci_core.twins.clean import Clean
+from testkit.cases import CASES, twin_output
 
 LEG = 10 + 8  # the word at which the first leg begins, with 8 channels
 MIX, SOURCE = LEG + 12, LEG + 12 + 21 + 387 + 24

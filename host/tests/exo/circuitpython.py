@@ -14,9 +14,7 @@ from types import ModuleType, SimpleNamespace
 
 from turns import Turns
 
-from bdbci.bench.chips.misuse import require
-from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.radio.air import Air
 from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci_boards.exo_pi import aesio
@@ -25,6 +23,8 @@ from bdbci_core import exo_messages as msg
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.chips.cc1101 import CC1101
 from bdbci_device.radio.brain import BrainRadio
+from testkit.chips.lsm6dsox import I2cBus, Lsm6dsox
+from testkit.chips.misuse import require
 
 _AS_IN_CPYTHON = ("array", "binascii", "json", "math", "struct")
 _RESET_US = 300_000  # assumed, from a reset until boot.py has been compiled

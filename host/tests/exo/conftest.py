@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 
 sys.path.append(str(Path(__file__).parent))
 

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci_core.exo_messages import LONGEST_STEP_US
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.exo import walker

@@ -3,15 +3,15 @@
 import pytest
 from turns import Turns
 
-from bdbci.bench.chips.rp2040 import Rp2040, WatchdogReset
-from bdbci.bench.chips.stock_micropython import Interpreter
-from bdbci.bench.chips.stock_streams import Files, PowerCut, Usb
 from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci.bench.radio.rig import RadioDevice
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import Client, RefusedError
 from bdbci.errors import BdbciError
 from bdbci_boards.bridge import pins
+from testkit.chips.rp2040 import Rp2040, WatchdogReset
+from testkit.chips.stock_micropython import Interpreter
+from testkit.chips.stock_streams import Files, PowerCut, Usb
+from testkit.untrained import untrained_image
 
 KEY = bytes(range(16))
 TICK_US = 200

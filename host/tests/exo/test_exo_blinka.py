@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 from exo_walk import ScriptedWalk
 
-from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci_core import exo_messages as msg
+from testkit.chips.lsm6dsox import I2cBus, Lsm6dsox
 
 SETTINGS = Path(__file__).parents[3] / "examples" / "exo.toml"
 

@@ -5,8 +5,8 @@ import random
 import pytest
 from exo_walk import ScriptedWalk
 
-from bdbci.bench.exo_link import LinkFaults
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.link import LinkFaults
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci_core import exo_messages as msg
 from bdbci_core.exo_session import OLDEST_PACKET_US
 from bdbci_device.exo.walker import SWING_LEASE_US

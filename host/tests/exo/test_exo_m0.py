@@ -10,8 +10,8 @@ from exo_walk import ScriptedWalk
 import bdbci_core
 import bdbci_device.exo
 from bdbci.bench.bench import Bench
-from bdbci.bench.exo_link import LinkEnd
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.link import LinkEnd
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.m0 import M0
 from bdbci_boards.bundle import bundle
 from bdbci_boards.m0.build import MAIN

@@ -19,6 +19,7 @@ SETTINGS = Path(__file__).parents[3] / "examples" / "exo.toml"
 REST_NS = pytest.approx(1_250_000, rel=1e-3)
 PRESS_NS = "1500000"
 KEY = bytes(range(16))
+CHECKOUT = Path(__file__).parents[3]  # for testkit
 ARECORD = f"""#!{sys.executable} -IS
 import os, sys, time
 assert sys.argv[sys.argv.index("-f") + 1] == "U16_LE" and "16000" in sys.argv
@@ -53,7 +54,7 @@ def pi(bundle, tmp_path):
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
     with subprocess.Popen(
         [sys.executable, __file__, bundle / "main.py", *options],
-        env={**os.environ, "BLINKA_OS_AGNOSTIC": "1", "PATH": path},
+        env={**os.environ, "BLINKA_OS_AGNOSTIC": "1", "PATH": path, "PYTHONPATH": str(CHECKOUT)},
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
@@ -136,11 +137,11 @@ def start_on_models(main):
     import board
     import busio
 
-    from bdbci.bench.exo_lsm6dsox import I2cBus, Lsm6dsox
-    from bdbci.bench.exo_machine import AnkleGyro, ExoFaults, Exoskeleton
+    from bdbci.bench.exoskeleton.machine import AnkleGyro, ExoFaults, Exoskeleton
     from bdbci.bench.radio.air import Air
     from bdbci.bench.radio.cc1101 import CC1101Model
     from bdbci_boards.exo_pi import pins
+    from testkit.chips.lsm6dsox import I2cBus, Lsm6dsox
 
     air, machine = Air(), Exoskeleton(ExoFaults())
     radio = CC1101Model(air)

@@ -9,7 +9,7 @@ import pytest
 from circuitpython import CircuitPico
 from exo_walk import ScriptedWalk
 
-from bdbci.bench.exo_machine import PRESS_DEG, REST_DEG
+from bdbci.bench.exoskeleton.machine import PRESS_DEG, REST_DEG
 from bdbci.device import Client, RefusedError
 from bdbci.provision.build import build, with_settings
 from bdbci_boards.table import BOARDS

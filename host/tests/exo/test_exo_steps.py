@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 from exo_walk import ScriptedWalk
 
-from bdbci.bench.exo_machine import REST_DEG
-from bdbci.bench.exo_rig import ExoRig
+from bdbci.bench.exoskeleton.machine import REST_DEG
+from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci_core import exo_messages as msg
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.exo.walker import STEP_ENDED, SWING_ENDED

@@ -3,7 +3,7 @@ from array import array
 import numpy as np
 import pytest
 
-from bdbci.bench.exo_machine import speech
+from bdbci.bench.exoskeleton.machine import speech
 from bdbci_core import exo_messages as msg
 from bdbci_device.exo.tone import ToneListener
 

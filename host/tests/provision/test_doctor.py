@@ -6,9 +6,9 @@ from contextlib import closing
 import pytest
 from stock_board import CIRCUITPYTHON
 
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import connect, ports
 from bdbci.errors import BdbciError
+from testkit.untrained import untrained_image
 
 
 def doctor(cli, *words):

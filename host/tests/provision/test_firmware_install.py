@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 from stock_board import CIRCUITPYTHON, MICROPYTHON
 
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import connect
 from bdbci.device.session import Jobs, Session
 from bdbci.provision.manifest import write_bundle
 from bdbci.stimulation import read_stimulation
+from testkit.untrained import untrained_image
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

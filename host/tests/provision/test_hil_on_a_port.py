@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from bdbci.bench.untrained import untrained_image
 from bdbci.device import connect
+from testkit.untrained import untrained_image
 
 ROOT = Path(__file__).parents[3]
 CHOSEN = "stimulation or walking or self_test or live_decisions"

@@ -7,7 +7,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from bdbci.bench.loose_cable import LooseCable
 from bdbci.bench.trial import bench_stimulation, whole_bench
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders.walk.subject import simulated_recording
@@ -15,6 +14,7 @@ from bdbci.device import Client
 from bdbci.device.session import Jobs, Session
 from bdbci.models.training import train
 from bdbci.runs.controller import Run
+from testkit.loose_cable import LooseCable
 
 AWKWARD_NOTE = '=cmd|"/c calc"!A1\t<script>alert(1)</script>\n\'); DROP TABLE events; -- \xe9\x14'
 AWKWARD_NAMES = ["=SUM(A1)", "<b>C3</b>", "a name that is far too long", "Gr\xf6\xdfe", 'x";y']

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bdbci.bench.graded_demo import Sitting, sitting
-from bdbci.bench.stim_observer import SurfaceObserver
-from bdbci.bench.stim_waveform import Phase
+from bdbci.bench.demos.graded import Sitting, sitting
+from bdbci.bench.stimulator.waveform import Phase
 from bdbci.bench.virtual_device import VirtualDevice
 from bdbci.decoders.graded import calibration, task
 from bdbci.decoders.graded.control import GradedControl, Source, control
@@ -27,6 +26,7 @@ from bdbci.runs.controller import Run
 from bdbci.runs.entries import SetPointSent
 from bdbci.runs.reader import read_log
 from bdbci.stimulation import read_stimulation
+from testkit.stim_observer import SurfaceObserver
 
 EXAMPLE = Path(__file__).parents[3] / "examples/surface.toml"
 TIMES_S = np.arange(1, 200) / 10

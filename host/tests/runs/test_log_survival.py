@@ -24,7 +24,7 @@ KILLED_AT_S = 6.2
 SUICIDE = f"""
 import os, signal, sys
 from bdbci.bench.trial import Jobs, configured_rig
-from bdbci.bench.untrained import untrained_image
+from testkit.untrained import untrained_image
 from bdbci.runs.controller import Run
 with configured_rig("cpython", untrained_image()) as rig:
     run = Run(rig.session, Jobs(signal=True), sys.argv[1])

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from bdbci.bench.amplifier import white_noise
-from bdbci.bench.bad_cable import BadCable
 from bdbci.bench.bench import Bench
 from bdbci.device import Client
 from bdbci.device.events import Decided, Faulted, Signal, Train
@@ -15,6 +14,7 @@ from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
 from bdbci.runs.entries import Alarmed, CueChanged, Noted, Recorded, Synced
 from bdbci.runs.reader import read_log
+from testkit.bad_cable import BadCable
 
 WALKING = Jobs(step=True, stimulate=True)
 

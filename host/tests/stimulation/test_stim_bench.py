@@ -6,10 +6,10 @@ import sys
 import pytest
 from scipy.integrate import solve_ivp
 
-from bdbci.bench.electrode import Electrode
-from bdbci.bench.stim_hardware import HardwareMisuseError, SimulatedStimHardware
-from bdbci.bench.stim_observer import Observer, SurfaceObserver
-from bdbci.bench.stim_waveform import Phase, Short
+from bdbci.bench.stimulator.electrode import Electrode
+from bdbci.bench.stimulator.hardware import HardwareMisuseError, SimulatedStimHardware
+from bdbci.bench.stimulator.waveform import Phase, Short
+from testkit.stim_observer import Observer, SurfaceObserver
 
 
 def pulse(at_us=0, current_ua=3000, first_us=250, second_us=250, pair=(0, 1), gap_us=10):
@@ -92,7 +92,7 @@ def test_the_surface_observer_sees_each_violation_alone(waveform, options, expec
 
 
 def test_the_observer_imports_nothing_of_the_gate():
-    script = "import sys, bdbci.bench.stim_observer; print(*sys.modules)"
+    script = "import sys, testkit.stim_observer; print(*sys.modules)"
     found = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     assert b"stim_observer" in found
     assert b"bdbci_core.stim_" not in found

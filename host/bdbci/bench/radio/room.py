@@ -4,7 +4,7 @@ import random
 from typing import Any
 
 from bdbci.bench.bench import Bench
-from bdbci.bench.exo_link import LinkEnd
+from bdbci.bench.exoskeleton.link import LinkEnd
 from bdbci.bench.radio.air import Air
 from bdbci.bench.radio.cc1101 import CC1101Model
 from bdbci.device.link import framed

@@ -1,0 +1,1 @@
+"""`bdbci demo`: the whole job on the virtual bench, for each kind of effector."""

@@ -1,0 +1,1 @@
+"""A simulated exoskeleton and link, around the real exoskeleton node."""

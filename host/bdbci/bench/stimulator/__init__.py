@@ -1,0 +1,1 @@
+"""Simulated stimulator hardware, the electrodes that take its pulses, and their artifact."""
