@@ -1,7 +1,7 @@
 """What walking in full duplex costs the Cortex-M0: load, delay of the first pulse, and memory."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from statistics import median
@@ -12,8 +12,6 @@ from bdbci.bench.stimulator.waveform import Phase, Short
 from bdbci.bench.trial import CONDITIONS, Rig, bench_stimulation, configured_rig
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
-from bdbci_boards.bundle import bundle
-from bdbci_boards.m0.build import MAIN
 from bdbci_core import protocol
 from bdbci_core.exo_messages import AT_LEG
 from benchmarks.counted_m0 import CYCLES_PER_US, CountedM0
@@ -33,10 +31,9 @@ def measure() -> Iterator[Figure]:
     yield from _time_figures("_default", largest, "the largest default model", 1, 20)
 
     detail = "the least in which the largest default model and its cleaner are flashed and walk"
-    yield Figure("m0_heap_kb", _least_heap_kb(largest, {}), "simulation", detail, at_most=128)
-    files = bundle(MAIN)
+    yield Figure("m0_heap_kb", _least_heap_kb(largest, True), "simulation", detail, at_most=128)
     detail = "the same with the bytecode in RAM, as from files on stock MicroPython"
-    yield Figure("m0_heap_unfrozen_kb", _least_heap_kb(largest, files), "simulation", detail)
+    yield Figure("m0_heap_unfrozen_kb", _least_heap_kb(largest, False), "simulation", detail)
 
 
 def calibrated(image: bytes) -> Setup:
@@ -127,13 +124,13 @@ def delays_ms(rig: Rig, processor: CountedM0, phase_us: int) -> tuple[float, flo
     return (first_us - detected_us[0]) / 1000, (first_us - step.swing_start_us) / 1000
 
 
-def _least_heap_kb(setup: Setup, files: Mapping[str, bytes]) -> int:
+def _least_heap_kb(setup: Setup, frozen: bool) -> int:
     sizes_kb = range(80, 208, 2)
-    return sizes_kb[bisect_left(sizes_kb, True, key=partial(_fits, setup, files))]
+    return sizes_kb[bisect_left(sizes_kb, True, key=partial(_fits, setup, frozen))]
 
 
-def _fits(setup: Setup, files: Mapping[str, bytes], heap_kb: int) -> bool:
-    target = partial(M0, heap_bytes=heap_kb * 1024, extra_files=files)
+def _fits(setup: Setup, frozen: bool, heap_kb: int) -> bool:
+    target = partial(M0, heap_bytes=heap_kb * 1024, frozen=frozen)
     try:
         with configured_rig(target, setup.image) as rig:
             for _ in range(2):

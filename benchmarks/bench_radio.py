@@ -6,7 +6,7 @@ The brain node's time is counted on the cycle model, with 2 us for each SPI byte
 
 import random
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -27,7 +27,6 @@ from bdbci.device.session import Session
 from bdbci.device.setup import Setup
 from bdbci.errors import BdbciError
 from bdbci.models.training import train
-from bdbci_boards.bundle import bundle
 from bdbci_core import protocol
 from bdbci_core.loadout import MAX_LOADOUT_BYTES
 from bdbci_device.node import Node
@@ -52,8 +51,8 @@ def measure() -> Iterator[Figure]:
     yield from _walking_figures(calibrated(two_band_image()))
     largest = calibrated(largest_image())
     detail = "as m0_heap_kb, with the radio, whose bytecode is frozen too"
-    yield Figure("radio_heap_kb", _least_heap_kb(largest, {}, 116), "simulation", detail)
-    heap_kb = _least_heap_kb(largest, bundle(M0_MAIN), 176)
+    yield Figure("radio_heap_kb", _least_heap_kb(largest, True, 100), "simulation", detail)
+    heap_kb = _least_heap_kb(largest, False, 160)
     yield Figure("radio_heap_unfrozen_kb", heap_kb, "simulation", "with the bytecode in RAM")
 
 
@@ -187,17 +186,17 @@ def _refuse_fault(node: Node) -> None:
         raise SystemExit(f"the walk met fault {node.latched.fault}")  # The node catches the rest.
 
 
-def _least_heap_kb(setup: Setup, files: Mapping[str, bytes], least_kb: int) -> int:
+def _least_heap_kb(setup: Setup, frozen: bool, least_kb: int) -> int:
     sizes_kb = range(least_kb, least_kb + 32, 2)
-    found = bisect_left(sizes_kb, True, key=partial(_fits, setup, files))
+    found = bisect_left(sizes_kb, True, key=partial(_fits, setup, frozen))
     if not 0 < found < len(sizes_kb):
         raise RuntimeError(f"the least heap is not within {sizes_kb} KB")
     return sizes_kb[found]
 
 
-def _fits(setup: Setup, files: Mapping[str, bytes], heap_kb: int) -> bool:
+def _fits(setup: Setup, frozen: bool, heap_kb: int) -> bool:
     """The uploads go by cable, which is quicker to emulate and fills the same buffers."""
-    target = partial(M0, heap_bytes=heap_kb * 1024, extra_files=files, main=M0_MAIN)
+    target = partial(M0, heap_bytes=heap_kb * 1024, frozen=frozen, main=M0_MAIN)
     try:
         with _rig(target) as (device, rig):
             for _ in range(2):

@@ -1,4 +1,4 @@
-"""The modelled Pico with real MicroPython for its processor, and the bundle's bytecode in RAM.
+"""The modelled Pico with real MicroPython for its processor, and the whole bundle in its heap.
 
 So the heap is as tight as on the board, and any allocation in the steady state is a fault.
 """
@@ -16,9 +16,9 @@ from bdbci_boards.pico.emulated import calls
 from testkit.chips.pico import ModelledPico
 from testkit.chips.rp2040 import CYCLES_PER_US
 
-STOCK_HEAP_BYTES = (
-    224 * 1024
-)  # A Pico at its prompt has 226 kB free; the stand-ins take 8 of these.
+# The least that a Pico is reported to have free, 210 kB, with room for the stand-ins (8 KB) and
+# the collector's tables.
+STOCK_HEAP_BYTES = 216 * 1024
 
 _MAIN = Path(calls.__file__).with_name("main.py")
 _DMA_REGISTERS = ("read", "write", "count", "ctrl")
