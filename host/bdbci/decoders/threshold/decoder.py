@@ -50,11 +50,11 @@ class Threshold(DeviceDecoder):
         page.table(
             ["power (uV2/Hz)", "from", "to"],
             [
-                ["too low to be trusted: opens", 0.0, rule.least],
+                ["too low to be trusted: holds", 0.0, rule.least],
                 ["baseline: opens", rule.least, rule.power_at(rule.idle_below)],
                 ["no change", rule.power_at(rule.idle_below), rule.power_at(rule.move_above)],
                 ["closes", rule.power_at(rule.move_above), rule.most],
-                ["too high to be trusted: opens", rule.most, None],
+                ["too high to be trusted: holds", rule.most, None],
             ],
         )
 
