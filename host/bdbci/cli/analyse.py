@@ -93,7 +93,7 @@ def add_kind_arguments(parser: argparse.ArgumentParser, name: str) -> None:
         "inputs",
         nargs="+" if kind.takes == "recordings" else 1,
         metavar="TABLE" if kind.takes == "table" else "REC",
-        help="the earliest first" if kind.takes == "recordings" else None,
+        help="the earliest first" if kind.takes == "recordings" else f"one {kind.takes}",
     )
     parser.add_argument("-o", "--output", metavar="R.html", help="write the report here")
     if "move" in kind.options:

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where the day's files go (default: bdbci-DATE)",
     )
-    hurry = "let the virtual bench's runs go up to X times as fast as real time"
+    hurry = "let the virtual bench's runs go up to X times as fast as life (default: 1)"
     parser.add_argument("--speed", type=values.positive, default=1.0, metavar="X", help=hurry)
     parser.add_argument(
         "--http-port", type=int, default=0, metavar="N", help="on 127.0.0.1 (default: a free one)"

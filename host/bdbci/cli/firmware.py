@@ -17,7 +17,7 @@ from bdbci_core import exo_settings
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = procedure.add_actions(parser)
     builder = add("build", "make a board's bundle of firmware", _build)
-    builder.add_argument("--board", choices=BOARDS, required=True)
+    builder.add_argument("--board", choices=BOARDS, required=True, help="see docs/boards")
     builder.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="default: build/firmware/BOARD"
     )

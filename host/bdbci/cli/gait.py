@@ -19,7 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rate", type=values.positive, metavar="HZ", help="if the file has no times or rate"
     )
     parser.add_argument(
-        "--forward", choices=_SIGNS, default="auto", help="the sign of the channel in swing"
+        "--forward",
+        choices=_SIGNS,
+        default="auto",
+        help="the sign of the channel in swing (default: auto)",
     )
     parser.add_argument(
         "--encoding", metavar="NAME", help="the file's code page, if it is not Unicode"

@@ -8,7 +8,7 @@ from bdbci.recordings.summary import describe, summarise, warnings_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", metavar="REC")
+    parser.add_argument("recording", metavar="REC", help="a file, or a folder that holds one")
     reading.add_reading_arguments(parser)
 
 

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     check.add_argument("settings", type=Path, metavar="S.toml", help="see docs/stimulation.md")
 
     deliver = add("deliver", "arm, give one train, and disarm", _deliver)
-    deliver.add_argument("leg", choices=["left", "right"])
+    deliver.add_argument("leg", choices=["left", "right"], help="whose pair to stimulate")
     procedure.add_seconds(deliver, "--duration", _MAPPING_TRAIN_S, "of the train")
     procedure.add_log_argument(deliver)
     procedure.add_arm_argument(deliver)
@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     percept = add("percept", "add a run's last train to a mapping table", _percept)
     percept.add_argument("log", type=Path, metavar="RUN", help="the log that deliver wrote")
-    percept.add_argument("--table", type=Path, required=True, metavar="T.csv")
+    percept.add_argument(
+        "--table", type=Path, required=True, metavar="T.csv", help="made if it is missing"
+    )
     percept.add_argument("--sensation", required=True, metavar="TEXT", help="what was felt")
     percept.add_argument("--location", default="", metavar="TEXT", help="where")
 
@@ -39,8 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(calibrate)
 
     block = add("block", "block a pair in a settings file", _block)
-    block.add_argument("settings", type=Path, metavar="S.toml")
-    block.add_argument("contacts", nargs=2, metavar="CONTACT")
+    block.add_argument("settings", type=Path, metavar="S.toml", help="changed in place")
+    block.add_argument("contacts", nargs=2, metavar="CONTACT", help="in either order")
     block.add_argument("--flash", action="store_true", help="also stop the device and flash it")
     add_port_argument(block)
 
