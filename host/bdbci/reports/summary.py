@@ -16,6 +16,8 @@ from bdbci.runs.reader import Log
 from bdbci.runs.record import RunRecord
 
 _COUNTED = ("trains", "pulses", "charge_nc")
+_POOR_RHO = 0.5
+_MOST_UNAPPLIED_SHARE = 0.1
 
 
 def summarise(log: Log) -> dict[str, Any]:
@@ -118,7 +120,24 @@ def warnings(log: Log, summary: dict[str, Any]) -> list[str]:
     if log.record.fell_back:
         time_s, reason = log.record.fell_back
         found.append(f"full duplex fell back to interleaving at {time_s:.1f} s: {reason}")
-    return found
+    if summary["simulated"] and summary["rho"] is not None and summary["rho"] < _POOR_RHO:
+        found.append(
+            "the decisions hardly follow the cues. On the virtual bench that is to be expected, "
+            "unless the model was trained on the simulated subject. Score a model of your own "
+            "recording with `bdbci evaluate`"
+        )
+    return found + (_unapplied_set_points(log) if jobs.set_points else [])
+
+
+def _unapplied_set_points(log: Log) -> list[str]:
+    decided = log.of(SetPointSent)
+    unapplied = sum(each.refused is not None for each in decided)
+    if unapplied <= _MOST_UNAPPLIED_SHARE * len(decided):
+        return []
+    advice = "Check the host's load and the link"
+    if log.header.simulated:
+        advice = "A fast emulator outruns the host: start `bdbci emulate` with no --speed"
+    return [f"{unapplied} of {len(decided)} set-points were late or refused. {advice}"]
 
 
 def headline(summary: dict[str, Any]) -> str:

@@ -6,9 +6,10 @@ import pytest
 
 from bdbci.device.events import Decided, Lost
 from bdbci.device.session import Jobs
+from bdbci.reports import summary
 from bdbci.runs.controller import Run
 from bdbci.runs.cues import Cues
-from bdbci.runs.entries import CueChanged
+from bdbci.runs.entries import CueChanged, SetPointSent
 from bdbci.runs.header import Header
 from bdbci.runs.reader import read_log
 from bdbci.runs.writer import LogWriter
@@ -45,6 +46,26 @@ def test_the_figures_are_those_that_were_built_in(cli, written):
     assert result["false_starts_per_min"] == pytest.approx(4, rel=0.01)
     # Of the 58.5 s that overlap, 28.5 s are MOVE cues, and the state is MOVE for 2 s more.
     assert result["rho"] == pytest.approx(np.sqrt(28.5 * 28 / (30 * 30.5)), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("simulated", "false_at_s", "told"),
+    [(True, range(50), True), (False, range(50), False), (True, [5], False)],
+)
+def test_a_poor_score_on_the_virtual_bench_is_explained(cli, written, simulated, false_at_s, told):
+    path = written("a", false_at_s=false_at_s, simulated=simulated)
+    assert ("trained on the simulated subject" in cli("report", path).err) == told
+
+
+@pytest.mark.parametrize(("late", "told"), [(1, []), (15, ["15 of 20 set-points were late"])])
+def test_set_points_that_were_not_applied_are_counted(walked, tmp_path, late, told):
+    fields = vars(read_log(walked.path).header) | {"jobs": vars(Jobs(set_points=True))}
+    writer = LogWriter(tmp_path / "a", Header(**fields), b"")
+    writer.add(SetPointSent(n / 10, 0.0, 0, "not sent" if n < late else None) for n in range(20))
+    writer.close("finished", 2, complete=True)
+    log = read_log(tmp_path / "a")
+    found = summary.warnings(log, summary.summarise(log))
+    assert [each.split(" or ")[0] for each in found if "set-points" in each] == told
 
 
 def test_no_decision_is_held_across_a_gap(cli, written):
