@@ -80,6 +80,14 @@ def test_a_silent_device(cli, silent_port, monkeypatch):
     assert "did not answer" in refusal(cli, silent_port)
 
 
+def test_a_stop_that_is_not_confirmed_says_so(cli, silent_port, monkeypatch):
+    monkeypatch.setattr(link, "HELLO_PATIENCE_S", 0.1)
+    result = cli("stop", "--port", silent_port)
+    assert (result.code, result.out) == (1, "")
+    assert "did not answer" in result.err
+    assert "use the emergency stop" in result.err
+
+
 def test_an_unplugged_device():
     ours, theirs = os.openpty()
     port = ports.SerialPort(os.ttyname(theirs))

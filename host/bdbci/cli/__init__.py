@@ -61,7 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser(chosen=words[0] if words else None)
     if not words:
         parser.exit(2, parser.format_help())
-    args = parser.parse_args(words)
+    args, unknown = parser.parse_known_args(words)
+    if unknown:  # argparse would show the usage of bdbci, and not of the command.
+        args.wrong_usage(f"unrecognized arguments: {' '.join(unknown)}")
     try:
         outcome: Outcome = args.run(args)
     except (BdbciError, OSError) as error:
@@ -101,6 +103,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, description=summary, allow_abbrev=False)
+        command.set_defaults(wrong_usage=command.error)
         if name == chosen:
             module = importlib.import_module(f"bdbci.cli.{name}")
             module.add_arguments(command)

@@ -65,7 +65,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--loss", type=_share, metavar="X", help="the share of radio packets lost (default: 0)"
     )
     add_reading_arguments(parser)
-    parser.set_defaults(wrong_usage=parser.error)
 
 
 def run(args: argparse.Namespace) -> Outcome:

@@ -17,7 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rollback", action="store_true", help="return to what it held before the last change"
     )
     add_port_argument(parser)
-    parser.set_defaults(wrong_usage=parser.error)
 
 
 def run(args: argparse.Namespace) -> Outcome:

@@ -61,7 +61,7 @@ _REFUSALS = {
     protocol.NO_SESSION: ("the device has restarted", "Check its power, and try again."),
     protocol.BAD_REQUEST: (
         "the device did not accept a request",
-        "Check that its firmware is of this version of bdbci.",
+        "Check the port, and that the firmware is of this version of bdbci.",
     ),
     protocol.WRONG_STATE: (
         "the device is not in a state for that",

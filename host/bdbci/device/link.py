@@ -137,7 +137,8 @@ class Link:
             self.retries += 1
         raise BdbciError(
             f"the device on {self.transport.name} did not answer within {patience_s:.2g} s. Check "
-            "that this is its port and that it runs the bdbci firmware, then reset it."
+            "that this is its port and that it runs the bdbci firmware, then reset it. Over the "
+            "radio, the brain node must be on, and paired with the bridge's key."
         )
 
     def listen(self, timeout_s: float) -> list[bytes]:

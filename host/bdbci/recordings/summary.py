@@ -20,6 +20,7 @@ _RESTING = re.compile(
 _MOVING = re.compile(r"(.*/)?(mov.*|walk.*|grasp.*|grip.*|go)")
 _MAINS_VALUES = 4_000_000
 _LISTED = 20
+_SLOWEST_VOLTAGE_HZ = 60.0
 
 
 def summarise(recording: Recording, path: str, options: Sequence[str] = ()) -> dict[str, Any]:
@@ -58,15 +59,7 @@ def summarise(recording: Recording, path: str, options: Sequence[str] = ()) -> d
         "mains_hz": _mains_hz(recording),
         "stated_mains_hz": recording.mains_hz,
         "next": shlex.join(
-            [
-                "bdbci",
-                "train",
-                path,
-                *_mended(recording, options),
-                *_move(recording),
-                "-o",
-                "trained.npz",
-            ]
+            ["bdbci", "train", path, *_training(recording, options), "-o", "trained.npz"]
         ),
     }
 
@@ -144,6 +137,12 @@ def _mains_hz(recording: Recording) -> float | None:
         detect_mains_hz(recording.read(picks, at, at + length), recording.rate_hz) for at in places
     )
     return next(filter(None, found), None)
+
+
+def _training(recording: Recording, options: Sequence[str]) -> list[str]:
+    if recording.rate_hz < _SLOWEST_VOLTAGE_HZ:  # Binned rates, which only one decoder takes.
+        return [*options, "--decoder", "graded"]
+    return [*_mended(recording, options), *_move(recording)]
 
 
 def _mended(recording: Recording, options: Sequence[str]) -> list[str]:

@@ -71,7 +71,10 @@ def find_encoding(data: bytes, source: str, encoding: str | None = None) -> str:
     if encoding:
         return check_encoding(encoding)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise BdbciError(f"{source} is a workbook or an archive, not text. Save it as CSV.")
+        raise BdbciError(
+            f"{source} is a workbook or an archive, not text. Check that this is the file you "
+            "meant; save a workbook as CSV."
+        )
     start = data[:4096]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:

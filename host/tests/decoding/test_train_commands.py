@@ -63,4 +63,6 @@ def test_a_missing_folder_or_model_is_named(cli, recording, tmp_path):
     "words", [("--stop", "nan"), ("--start=-1",), ("--bands", "8"), ("--inputs", "a"), ("--fast",)]
 )
 def test_wrong_usage_exits_with_2(cli, recording, tmp_path, words):
-    assert cli("train", recording, "-o", tmp_path / "m.npz", *words).code == 2
+    result = cli("train", recording, "-o", tmp_path / "m.npz", *words)
+    assert result.code == 2
+    assert result.err.startswith("usage: bdbci train")

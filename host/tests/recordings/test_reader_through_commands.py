@@ -172,6 +172,11 @@ def test_the_command_that_inspect_prints_works(cli, tmp_path, monkeypatch):
     assert cli(*shlex.split(command)[1:], "--json").json["cv_rho"] > 0.8
 
 
+def test_inspect_sends_binned_rates_to_the_graded_decoder(cli, data_dir):
+    shown = cli("inspect", data_dir / "spikes" / "wrist-force.mat", "--json").json
+    assert shlex.split(shown["next"])[3:] == ["--decoder", "graded", "-o", "trained.npz"]
+
+
 def test_the_mat_and_edf_of_one_recording_train_the_same_decoder(train, decode, data_dir, tmp_path):
     folder, results = data_dir / "ecog-fingers", []
     names = ["--channel-names", "M1a,M1b,S1"]
