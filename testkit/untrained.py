@@ -20,10 +20,11 @@ def untrained_image(
     nv_per_count: int = 195,
     notes: bytes = b"",
     always_moves: bool = False,
+    block_frames: int = BLOCK_FRAMES,
 ) -> bytes:
     """A WALK kernel (see c/walk.c) with two resonators for bands, and random weights."""
     channels = len(inputs)
-    front = [channels, BLOCK_FRAMES, 2, 0, 0, 1, 0, 5]
+    front = [channels, block_frames, 2, 0, 0, 1, 0, 5]
     for radius, angle in ((0.9, 0.5), (0.7, 1.5)):
         gain, a1, a2 = (1 - radius) * math.sin(angle), 2 * radius * math.cos(angle), -(radius**2)
         front += [int(_ONE * value) for value in (gain, a1, a2)] * 2 + [0]
@@ -33,7 +34,7 @@ def untrained_image(
     subspaces = [2**30 * always_moves, 0, 9] * 2
     header = [len(front), 1, 1, 1, 0, 20000, 13000, 1, *subspaces, 0, _WINDOW_BLOCKS]
     params = np.array([*header, *front, *weights.flat, *[0, 2**30] * 2], "<i4").tobytes()
-    return pack(kernel_ids.WALK, rate_mhz, nv_per_count, BLOCK_FRAMES, inputs, params, notes)
+    return pack(kernel_ids.WALK, rate_mhz, nv_per_count, block_frames, inputs, params, notes)
 
 
 def decode_on_host(image: Image, *parts: tuple[bytes, int]) -> bytes:

@@ -38,7 +38,7 @@ def bundle(main: Path, to_freeze: bool = False) -> dict[str, bytes]:
             toolchain.run(mpy_cross.mpy_cross, *options, name, folder=folder)
 
     shrinker = sorted(Path(shrink.__file__).parent.glob("*.py"))
-    recipe = (Path(__file__), *shrinker, version("mpy-cross"), str(to_freeze))
+    recipe: list[Path | str] = [Path(__file__), *shrinker, version("mpy-cross"), str(to_freeze)]
     folder = toolchain.cached("bytecode", [*found, *found.values(), *recipe], make)
     files = {
         path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.mpy")

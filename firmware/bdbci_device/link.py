@@ -33,7 +33,7 @@ class Link:
         self.by_cable = True  # how the latest request came
         self.heard = False  # set by each word from a host, for whoever supervises to clear
         self._deframer = bytearray(protocol.DEFRAMER_BYTES)
-        self._chunk = bytearray(_CHUNK_BYTES)
+        self._chunk = bytearray(min(_CHUNK_BYTES, self.request_bytes // 4))
         self._chunk_bytes = 0
         self._frame = bytearray(protocol.frame_room(max(len(self.reply), len(self.telemetry))))
         self._session = bytearray(4)

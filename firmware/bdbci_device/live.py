@@ -56,7 +56,6 @@ class Live:
         self.rate_mhz = model.rate_mhz if model else protocol.DEFAULT_RATE_MHZ
         self.block_frames = frames = model.block_frames if model else protocol.DEFAULT_BLOCK_FRAMES
         self._room = bytearray((frames + 1) * _FRAME_BYTES)  # The trains fit in the spare frame.
-        self._piece = bytearray(len(link.reply)) if jobs & protocol.SEND_SIGNAL else None
         self._sends_levels = bool(jobs & protocol.SEND_LEVELS)
         self._decoder: Runner | None = None
         self._cleaner: Runner | None = None
@@ -64,6 +63,7 @@ class Live:
         if jobs & protocol.DECODE:
             assert model is not None
             self._prepare(model, loadout.cleaner, jobs, space)
+        self._piece = space.take(len(link.reply)) if jobs & protocol.SEND_SIGNAL else None
         self._decision = array("i", [0] * kernel_ids.DECISION_WORDS)
         self._trains = array("i", [0] * (4 * kernel_ids.CLEAN_TRAINS))
         self._patience_us = _SILENT_AFTER_BLOCKS * frames * 10**9 // self.rate_mhz
@@ -193,7 +193,7 @@ class Live:
         levels(self._room, self.block_frames, packet, message.data_at)
         self._link.send(packet, message.data_at + AMPLIFIER_INPUTS)
 
-    def _send_signal(self, piece: bytearray, block_us: int) -> None:
+    def _send_signal(self, piece: "bytearray | memoryview", block_us: int) -> None:
         message = protocol.SIGNAL
         number = (self.tally.blocks - 1) & TICKS_MAX
         first = 0

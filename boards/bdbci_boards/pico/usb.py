@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PIECE_BYTES = const(64)
-_RING_BYTES = const(4096)  # a block of the raw signal at 500 Hz, and a reply
+_RING_BYTES = const(4480)  # 64 frames of the raw signal, a decision and an event
 _READ_BYTES = const(128)  # Each costs a poll, so more would hold up the loop.
 _FLUSH_US = const(200_000)
 _CTRL_C = const(3)

@@ -30,8 +30,9 @@ def shorten(program: Mapping[str, ast.Module]) -> None:
         shared += itertools.islice(spare, max(0, len(own) - len(shared)))
         _rename_parameters(function, dict(zip(own, shared, strict=False)))
 
-    defined = {name for node in nodes for name in _defined_by(node)}
-    private = sorted(name for name in defined - fixed if _PRIVATE.fullmatch(name))
+    # In order, so that a class's names get consecutive hashes, which do not collide in its tables.
+    defined = dict.fromkeys(name for node in nodes for name in _defined_by(node))
+    private = [name for name in defined if name not in fixed and _PRIVATE.fullmatch(name)]
     short = dict(zip(private, spare, strict=False))
     for node in nodes:
         for field, name in _names_in(node):

@@ -52,7 +52,7 @@ def test_a_host_that_stops_reading_costs_whole_frames_and_no_time(pico, board):
     board.sleep_us(30_000)
     send(board, [b"later"])
     board.sleep_us(1000)
-    assert deframe(bytes(pico.usb.from_device), 1000) == [*packets[:13], b"later"]
+    assert deframe(bytes(pico.usb.from_device), 1000) == [*packets[:14], b"later"]
 
 
 def test_a_press_wakes_the_board_once_and_is_reported_while_it_lasts(pico, board):

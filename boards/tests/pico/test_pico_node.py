@@ -9,7 +9,7 @@ from bdbci.bench.exoskeleton.rig import ExoRig
 from bdbci.bench.radio.air import Air
 from bdbci.bench.radio.room import BridgeNode, ExoEnd
 from bdbci.device import Client
-from bdbci.device.events import Signal, Stepped
+from bdbci.device.events import Decided, Signal, Stepped
 from bdbci.device.session import Jobs, Session
 from bdbci.errors import BdbciError
 from bdbci.stimulation import StimulationPlan
@@ -51,6 +51,15 @@ def test_a_flashed_model_outlasts_a_reset_and_decodes_its_own_inputs_as_the_host
     expected = [tuple(row) for row in np.frombuffer(on_host, "<i4").reshape(5, -1) if row[0]]
     assert found == expected != []
     assert client.status().overruns == 0
+
+
+def test_the_longest_block_of_signal_crowds_out_no_decision(pico):
+    session = Session(Client(pico), impedance_log=None)
+    session.configure(untrained_image(rate_mhz=1_280_000, block_frames=64))
+    session.start(Jobs(signal=True))
+    events = session.events(0.18)
+    assert [type(event) for event in events[-2:]] == [Signal, Decided]
+    assert not session.lost
 
 
 def test_it_arms_gives_a_balanced_train_and_stops_at_the_button(new_pico):
