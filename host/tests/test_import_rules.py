@@ -42,7 +42,7 @@ def test_each_part_imports_only_what_it_may(part):
     assert sources
     for source in sources:
         folder = max((f for f in MAY_IMPORT if source.is_relative_to(ROOT / f)), key=len)
-        assert set(imported_packages(source)) & OURS <= MAY_IMPORT[folder], source
+        assert set(imported_packages(source)) & (OURS | {"testkit"}) <= MAY_IMPORT[folder], source
 
 
 def test_help_loads_no_heavy_library():
