@@ -58,6 +58,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Labels outlive an ASCII terminal.
     words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        return _run(words)
+    except KeyboardInterrupt:  # also in the seconds that a command's libraries take to load
+        print(f"{' '.join(['bdbci', *words[:1]])}: interrupted", file=sys.stderr)
+        return 1
+
+
+def _run(words: list[str]) -> int:
     parser = _parser(chosen=words[0] if words else None)
     if not words:
         parser.exit(2, parser.format_help())
@@ -69,9 +77,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (BdbciError, OSError) as error:
         _warn(getattr(args, "reading_warnings", ()))  # A wrong unit is often the real cause.
         print(f"bdbci {args.command}: {error}", file=sys.stderr)
-        return 1
-    except KeyboardInterrupt:
-        print(f"bdbci {args.command}: interrupted", file=sys.stderr)
         return 1
     _warn(outcome.warnings)
     text = outcome.text

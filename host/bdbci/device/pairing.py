@@ -77,7 +77,7 @@ def read_key(path: Path) -> bytes:
         contents = json.loads(data)
         if contents["format"] == _FORMAT and contents["version"] != _VERSION:
             raise BdbciError(
-                f"the key file {path} has version {contents['version']}, and this bdbci reads "
+                f"the key file {path} has version {contents['version']!r}, and this bdbci reads "
                 f"version {_VERSION}. Use the bdbci that wrote it."
             )
         key = bytes.fromhex(contents["key"])

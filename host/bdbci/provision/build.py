@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import sys
 import tomllib
 from importlib.metadata import version
 from pathlib import Path
@@ -77,6 +78,7 @@ def _sources(board: BoardType) -> dict[str, Path]:
 
 def _compiled(board: BoardType) -> dict[str, bytes]:
     import_extra("elftools", "boards", "linking the native kernels")
+    print(f"building for {board.name}; the first time takes about a minute", file=sys.stderr)
     files: dict[str, bytes] = _bundler().bundle(board.folder / "main.py")
     files["bdbci_main.mpy"] = files.pop("main.mpy")  # MicroPython starts only a main.py.
     library = {f"lib/{Path(path).as_posix()}": contents for path, contents in files.items()}

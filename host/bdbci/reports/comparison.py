@@ -57,7 +57,10 @@ def cautions(runs: Runs, tests: list[dict[str, Any]]) -> list[str]:
     if len(pairs) > len(dict(pairs)):
         found.append("one condition mixes decoders; name each with `bdbci run --condition`")
     if not tests:
-        found.append("nothing is compared: fewer than two conditions have decisions")
+        found.append(
+            "nothing is compared: fewer than two conditions have decisions. "
+            "Name each run's with `bdbci run --condition`"
+        )
     elif any(2 / math.comb(sum(each["runs"]), each["runs"][0]) > _LEVEL for each in tests):
         found.append(
             f"some conditions have too few runs for an exact p below {_LEVEL}, whatever their "

@@ -54,6 +54,15 @@ def test_an_input_is_never_overwritten(cli, recording):
     assert recording.read_bytes() == before
 
 
+def test_ctrl_c_while_the_command_loads_leaves_no_traceback(cli, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bdbci.cli.train.add_arguments", interrupt)
+    result = cli("train")
+    assert (result.code, result.err) == (1, "bdbci train: interrupted\n")
+
+
 def test_a_missing_folder_or_model_is_named(cli, recording, tmp_path):
     assert "no folder" in cli("train", recording, "-o", tmp_path / "absent" / "m.npz").err
     assert "cannot read the model" in cli("evaluate", recording, "--model", tmp_path / "m.npz").err
