@@ -109,6 +109,7 @@ def test_once_paired_it_flashes_over_the_air_also_after_a_reset(bridge):
     assert itself.link.board == "bridge"
     itself.pair(KEY)
     bridge.boot()
+    bridge.read(0.02)  # for its radio to be set up
     assert [part.ok for part in Client(bridge, local=True).self_test()] == [True, True]
     model_id = Client(bridge).flash(untrained_image(1))
     assert Client(bridge.brain).status().model_id == model_id
