@@ -152,6 +152,16 @@ def test_a_recording_never_drives_a_real_output(model, tmp_path, as_if_real):
             control(model.float_model, model.channels, session, {"stimulate": True})
 
 
+def test_a_run_with_no_cues_tells_its_angle_every_ten_seconds(model, tmp_path):
+    with flashed(model) as (_, session):
+        source, lines = Source(simulated_array(12), iter(())), []
+        loop = GradedControl(model.float_model, model.channels, session, source, False, None)
+        with Run(session, loop.jobs, tmp_path / "run.bdlog", None) as run:
+            while not run.ended:
+                lines += loop.step(run, run.poll())
+    assert [int(float(line.split()[0])) for line in lines if "decoded" in line] == [0, 10]
+
+
 def test_a_live_stream_drives_it_and_can_bring_the_measured_angle(model, tmp_path, as_if_real):
     subject = simulated_array(12, 1)
 

@@ -114,7 +114,10 @@ class GradedControl:
             doubt = doubt if decisions.has_signal[at] else NO_SIGNAL
             troubles += [_DOUBTS[doubt]] if doubt else []
             self._watch_wrist(run, time_s, level, doubt)
-        return [_line(run.time_s, text) for text in troubles if self._is_news(text, run.time_s)]
+        news = [text for text in troubles if self._is_news(text, run.time_s)]
+        if self._next_cue is None and self._is_news("angle", run.time_s):  # or it is silent
+            news.append(f"decoded {task.to_angle_deg(max(levels[-1], 0) / VALUE_ONE):.0f} degrees")
+        return [_line(run.time_s, text) for text in news]
 
     def _watch_wrist(self, run: Run, time_s: float, level: int, doubt: str | None) -> None:
         decoded_deg = float(task.to_angle_deg(level / VALUE_ONE))
