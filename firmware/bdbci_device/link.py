@@ -31,7 +31,8 @@ class Link:
         self.damaged_frames = 0
         self.in_session = False
         self.by_cable = True  # how the latest request came
-        self.heard = False  # set by each word from a host, for whoever supervises to clear
+        self.heard = False  # set by each word from a supervising host, for the node to clear
+        self._supervises = False  # whether this session's host has sent START or KEEP_ALIVE
         self._deframer = bytearray(protocol.DEFRAMER_BYTES)
         self._chunk = bytearray(min(_CHUNK_BYTES, self.request_bytes // 4))
         self._chunk_bytes = 0
@@ -75,11 +76,15 @@ class Link:
     def _is_new(self, length: int) -> bool:
         request = self.request
         if request[0] >= protocol.FIRST_TELEMETRY:
-            self.heard |= request[0] == protocol.KEEP_ALIVE.code
+            if request[0] == protocol.KEEP_ALIVE.code:
+                self.heard = self._supervises = True
             return False  # The rest are our own words, from a port that echoes.
-        self.heard = True
         sequence = request[1] | request[2] << 8
-        if self._opens_session(length) or self._sequence == NONE_YET:
+        is_first = self._opens_session(length) or self._sequence == NONE_YET
+        # A host that only looks, as `bdbci status` does, must not keep a run going.
+        self._supervises = (self._supervises and not is_first) or request[0] == protocol.START.code
+        self.heard |= self._supervises
+        if is_first:
             self.in_session = False
         elif sequence == self._sequence:
             self.send(self.reply, self._reply_bytes)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bdbci_device.loop import Loop
 
 _SILENT_AFTER_BLOCKS = const(3)
+_LONGEST_FRAME_US = const(100_000)
 _LEVELS_EVERY_US = const(450_000)
 _FRAME_BYTES = 2 * AMPLIFIER_INPUTS
 _TRAINS_BYTES = 16 * kernel_ids.CLEAN_TRAINS
@@ -66,7 +67,9 @@ class Live:
         self._piece = space.take(len(link.reply)) if jobs & protocol.SEND_SIGNAL else None
         self._decision = array("i", [0] * kernel_ids.DECISION_WORDS)
         self._trains = array("i", [0] * (4 * kernel_ids.CLEAN_TRAINS))
-        self._patience_us = _SILENT_AFTER_BLOCKS * frames * 10**9 // self.rate_mhz
+        # In this order no step of it is a big integer, whose sums would allocate.
+        frame_us = min(1_000_000_000 // self.rate_mhz, _LONGEST_FRAME_US)
+        self._patience_us = _SILENT_AFTER_BLOCKS * frames * frame_us
         both = protocol.STEP | protocol.STIMULATE
         # A swing must not wait for a whole block to be decoded before its train can start.
         self._flags = self._usual_flags = kernel_ids.SLICED if jobs & both == both else 0
@@ -80,8 +83,9 @@ class Live:
             )
         self.started_us = self._last_block_us = self._levels_us = board.ticks_us()
 
-    def is_silent(self, now_us: int) -> bool:
-        return (now_us - self._last_block_us) & TICKS_MAX >= self._patience_us
+    def silent_in_us(self, now_us: int) -> int:
+        """How soon the amplifier will count as silent, if no block comes."""
+        return self._patience_us - ((now_us - self._last_block_us) & TICKS_MAX)
 
     def take(self, now_us: int) -> None:
         """Read a block, and make it ready for `decode` unless stimulation may have spoilt it."""

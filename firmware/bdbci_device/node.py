@@ -230,17 +230,19 @@ class Node:
         return waiting & (EXO_PACKET | EMERGENCY_STOP)
 
     def _tend(self, live: Live, waiting: int, now_us: int) -> bool:
-        self._tended_us = now_us
-        if not waiting & BLOCK and live.is_silent(now_us):
+        left_us = _TEND_US if waiting & BLOCK else live.silent_in_us(now_us)
+        if left_us <= 0:
             self.latch(protocol.FAULT_AMPLIFIER, "the amplifier stopped sending")
             return False
         if self.loop.jobs & protocol.SUPERVISED:
-            left_us = protocol.SUPERVISION_US - ((now_us - self._heard_us) & TICKS_MAX)
-            if left_us <= 0:
+            unheard_us = (now_us - self._heard_us) & TICKS_MAX
+            if unheard_us >= protocol.SUPERVISION_US:
                 self.latch(protocol.FAULT_BASE_STATION, "")
                 return False
-            if left_us < _TEND_US:  # Look again when the time is up.
-                self._tended_us = (now_us - (_TEND_US - left_us)) & TICKS_MAX
+            left_us = min(left_us, protocol.SUPERVISION_US - unheard_us)
+        self._tended_us = now_us
+        if left_us < _TEND_US:  # Look again when the time is up.
+            self._tended_us = (now_us - (_TEND_US - left_us)) & TICKS_MAX
         if self.loop.armed or self.loop.checking:
             self.feed_watchdog()
         return True

@@ -6,6 +6,7 @@ import pytest
 
 from bdbci.device import Client
 from bdbci.device.events import Faulted
+from bdbci.device.overview import overview
 from bdbci.device.session import Jobs, Session
 from bdbci_boards.virtual import calls
 from testkit.bad_cable import BadCable
@@ -46,6 +47,18 @@ def test_listening_keeps_it_alive_over_a_bad_cable_and_a_new_host_takes_over(wat
     session.events(10)
     assert session.status().state == "armed"
     assert len(rig.steps) >= 2
+
+
+def test_asking_for_the_status_supervises_nothing(watch):
+    rig = watch()
+    rig.session.start(WALK)
+    rig.session.client.keep_alive()
+    states = []
+    for _ in range(4):
+        rig.device.run_for(0.6)
+        states.append(overview(Client(rig.device))["state"])
+    assert states == ["armed"] * 3 + ["fault"]
+    assert rig.reconnect().status().fault == "base_station_lost"
 
 
 @pytest.mark.parametrize(

@@ -160,7 +160,7 @@ class Client:
         self.link.ask(protocol.ROLLBACK)
 
     def keep_alive(self) -> None:
-        """Tell a supervised run that its host is still here. Any request does so too."""
+        """Tell a supervised run that its host is still here. From then on, any request does too."""
         self.link.transport.write(KEEP_ALIVE_FRAME)
 
     def flash(self, image: bytes) -> str:

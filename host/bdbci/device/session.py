@@ -78,6 +78,7 @@ class Session:
     def renew(self) -> None:
         """Begin afresh, with a new clock, as is needed once the device has restarted."""
         client = self.client
+        client.keep_alive()  # If a supervised run is going on, this takes it over.
         self.setup = client.read_setup()
         self._waiting: list[Event] = []
         client.telemetry(0)  # What was waiting in the port may be of an earlier run.
