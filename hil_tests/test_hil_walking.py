@@ -29,7 +29,7 @@ def test_flash_walk_alone_stop_and_read_the_history(
     monkeypatch.setenv("BDBCI_IMPEDANCE_LOG", str(log))
     model_id = cli("flash", "--model", model_file, *port).json["model_id"]
     assert cli("flash", "--stim", STIM, *port).json["model_id"] == model_id
-    assert cli("impedance", "--measure", *port).code == 0
+    assert cli("impedance", "--measure", "--arm", *port).code == 0
     with connect(idle_port) as client:
         Session(client, impedance_log=log).start(Jobs(step=True, stimulate=True, independent=True))
 

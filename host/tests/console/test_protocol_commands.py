@@ -34,7 +34,8 @@ def on_device(cli, emulator, tmp_path, monkeypatch):
 
 
 def test_signal_record_and_thresholds(on_device, paper_model):
-    assert on_device("impedance --measure").code == 0
+    assert "--arm" in on_device("impedance --measure").err
+    assert on_device("impedance --measure --arm").code == 0
     channels = on_device("signal --channel-names R13,b").json["channels"]
     assert [each["verdict"] for each in channels] == ["good"] * 32
     assert all(500 < each["impedance_ohm"] < 3000 for each in channels)
