@@ -173,9 +173,12 @@ def check_train(session: Session, leg: str, duration_s: float) -> None:
 def deliver_train(operator: Operator, run: Run, leg: str, duration_s: float) -> Train | None:
     """Gives the device's report of it, or None if that never came."""
     operator.session.train(leg, duration_s)
-    give_up_s = run.time_s + duration_s + _REPORT_PATIENCE_S
+    # By both clocks: an emulator's may leap ahead of what the host last knew, or fall behind.
+    host_s = operator.session.client.link.transport.now_s
+    began_s, host_began_s = run.time_s, host_s()
     while True:
-        last = run.ended or run.time_s > give_up_s
+        waited_s = min(run.time_s - began_s, host_s() - host_began_s)
+        last = run.ended or waited_s > duration_s + _REPORT_PATIENCE_S
         for event in operator.poll(run):
             if isinstance(event, Train) and not event.probe:
                 return event
