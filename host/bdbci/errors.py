@@ -14,6 +14,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise BdbciError(
-            f"{purpose} needs the package '{module}'. "
+            f"{purpose} needs the extra '{extra}', for its module '{module}'. "
             f'In the bdbci folder, run: pip install ".[{extra}]"'
         ) from error

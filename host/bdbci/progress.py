@@ -17,5 +17,6 @@ def progress_bar(description: str, total: float) -> "tqdm[Any]":
         delay=1.0,
         mininterval=0.1 if sys.stderr.isatty() else 5.0,
         leave=False,
+        position=None if sys.stderr.isatty() else 0,  # or nested bars would move the cursor
         bar_format=_LAYOUT,
     )

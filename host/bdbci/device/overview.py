@@ -52,12 +52,12 @@ def overview_text(seen: dict[str, Any]) -> str:
         lines += [
             f"{name:6} {'-'.join(leg['contacts'])}, {leg['current_ma']:g} mA, "
             f"{leg['frequency_hz']} Hz, {leg['phase_us']} us; impedance {ohm}",
-            f"       since boot: {leg['trains']} trains, {leg['charge_nc'] / 1000:.0f} uC",
+            f"       since boot: {leg['trains']} train(s), {leg['charge_nc'] / 1000:.0f} uC",
         ]
-    if seen["stimulation"]:
-        lines.append(f"duplex {'calibrated' if seen['duplex_calibrated'] else 'not calibrated'}")
-    else:
+    if not seen["stimulation"]:
         lines.append("stim   none")
+    elif "muscle" not in seen["stimulation"]:
+        lines.append(f"duplex {'calibrated' if seen['duplex_calibrated'] else 'not calibrated'}")
     if not seen["fault"]:
         return "\n".join([*lines, "fault  none"])
     fault = ": ".join(filter(None, (seen["fault"], seen["fault_detail"])))
