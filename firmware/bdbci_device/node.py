@@ -183,15 +183,18 @@ class Node:
         if waiting & EMERGENCY_STOP:
             self.latch(codes.FAULT_EMERGENCY_STOP, "")
         now_us = board.ticks_us()
+        may_begin_train = waiting & EXO_PACKET and loop.stimulator.active_leg == codes.NO_LEG
         sleep_us = loop.poll(now_us, waiting & EXO_PACKET)
         if loop.fault and not self.latched.fault:
             # The button stops the pulse hardware itself, which the stimulator may notice first.
             pressed = board.waiting() & EMERGENCY_STOP
             self.latch(codes.FAULT_EMERGENCY_STOP if pressed else loop.fault, "")
             return 0
+        # Beginning a train takes milliseconds, so `now_us` is then too old to judge other work by.
+        began_train = may_begin_train and loop.stimulator.active_leg != codes.NO_LEG
+        if began_train or (waiting & RADIO and self._serve_radio()):
+            return 0
         if waiting & RADIO:
-            if self._serve_radio():
-                return 0
             sleep_us = 0
         live, events = self.live, loop.stimulator.events
         if live:
