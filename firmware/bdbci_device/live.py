@@ -6,7 +6,7 @@ from array import array
 from bdbci_core import kernel_ids, protocol
 from bdbci_core.compat import TYPE_CHECKING, const
 from bdbci_core.image import AMPLIFIER_INPUTS, IDLE_HOLDS_HAND
-from bdbci_core.runner import DECISION_BYTES, Runner, Space, decoder_for
+from bdbci_core.runner import DECISION_BYTES, Runner, Space
 from bdbci_core.ticks import TICKS_MAX
 from bdbci_device.errors import RefusalError
 from bdbci_device.hand import Hand
@@ -165,7 +165,8 @@ class Live:
         if jobs & protocol.DUPLEX and jobs & protocol.STIMULATE:
             self._cleaner = Runner(kernel_ids.CLEAN, cleaner, self._room, space)
         signal = self._cleaner.output if self._cleaner else self._room
-        self._decoder = decoder_for(model, signal, space)
+        # The loadout has checked it. Checking again would load its code twice, and split the heap.
+        self._decoder = Runner(model.kernel, model.params, signal, space)
         if jobs & protocol.HAND:
             self.hand = Hand(self._board, self._loop, bool(model.flags & IDLE_HOLDS_HAND))
 
