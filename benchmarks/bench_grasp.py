@@ -56,7 +56,7 @@ def _load() -> Figure:
         f"second; least of {len(loads)} hard signals {min(loads):.3f}; "
         f"with the paper's three bands {load(largest_model(3), 0):.3f}"
     )
-    return Figure("grasp_m0_load", max(loads), "cycle model", detail, at_most=0.5)
+    return Figure("grasp_m0_worst_load", max(loads), "cycle model", detail, at_most=0.5)
 
 
 def _real_scores() -> Iterator[Figure]:

@@ -84,10 +84,10 @@ def stands_with_the_switch_open():
     "scenario",
     [walks_until_a_gyro_browns_out, stops_when_a_gyro_leaves_the_bus, stands_with_the_switch_open],
 )
-def test_through_blinka(scenario):
+def test_through_blinka(scenario, pytestconfig):
     result = subprocess.run(
         [sys.executable, "-W", "error", __file__, scenario.__name__],
-        env={**os.environ, "BLINKA_OS_AGNOSTIC": "1"},
+        env={**os.environ, "BLINKA_OS_AGNOSTIC": "1", "PYTHONPATH": str(pytestconfig.rootpath)},
         capture_output=True,
         text=True,
     )
