@@ -158,7 +158,7 @@ class Walker:
             self._clearing = False
         self._node_faults = status[msg.AT_FAULT_COUNT]
         if status[msg.AT_FAULT] and not self._clearing:
-            self._latch(status[msg.AT_FAULT])
+            self._latch(min(status[msg.AT_FAULT], msg.CRASHED))  # No later code is known.
         self._follow_step(now_us, status)
         self._follow_swing(now_us, status)
 

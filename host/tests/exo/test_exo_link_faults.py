@@ -206,3 +206,11 @@ def test_random_faults_and_restarts(seed):
         assert percept.leg == step.leg
         assert percept.end_us < step.swing_end_us + LONGEST_OVERRUN_US
         steps = [other for other in steps if other is not step]
+
+
+@pytest.mark.parametrize("code", [msg.CRASHED + 1, 50, 255])
+def test_an_unknown_fault_counts_as_a_crash(walk, code):
+    """Passed on, it could name a stimulator's fault, or not fit in the status."""
+    hold(walk.rig.node_link, {msg.AT_FAULT: code})
+    walk.run(1, move=False)
+    assert walk.walker.fault == msg.CRASHED
