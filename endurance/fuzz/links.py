@@ -185,10 +185,10 @@ def _asks_for_step(packet: bytes, true: bytes) -> bool:
 
 def _assert_stops(rig: Rig) -> None:
     """Whatever came before, a new host is heard."""
-    client = Client(rig.device)
-    client.stop()
+    Client(rig.device).stop()
     rig.device.run_for(0.05)
-    assert client.status().state in ("idle", "fault"), "STOP did not stop it"
+    # In a session of its own, since a request that was still on the air ends the cable's.
+    assert Client(rig.device).status().state in ("idle", "fault"), "STOP did not stop it"
 
 
 def _wait(rig: Rig, body: bytes) -> None:

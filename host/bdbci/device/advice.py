@@ -58,7 +58,10 @@ CLEAR_FAULT = "Mend the cause, then run `bdbci status --clear-fault`."
 
 # The cause, and the next step.
 _REFUSALS = {
-    protocol.NO_SESSION: ("the device has restarted", "Check its power, and try again."),
+    protocol.NO_SESSION: (
+        "the device has restarted, or a host on its other link has spoken to it",
+        "Check its power, and try again.",
+    ),
     protocol.BAD_REQUEST: (
         "the device did not accept a request",
         "Check the port, and that the firmware is of this version of bdbci.",
