@@ -100,7 +100,7 @@ def _device():
         yield _asked("replay", "walk_raw.fif --stop 3")
         yield _asked("calibrate duplex", "-o duplex.bdlog --arm")
         yield _asked("run", f"-o walk.bdlog --duration 17 {cues} --step --stimulate --duplex")
-        yield _asked("impedance", "--measure", "--arm")
+        yield _asked("impedance", "--measure --arm")
         yield _asked("status")
         yield _asked("signal", "--channel-names R13")
         yield _asked("stim deliver", "left -o train.bdlog --duration 0.1 --arm")
