@@ -48,6 +48,7 @@ _SNOP = const(0x3D)
 _PARTNUM = const(0xF0)
 _VERSION = const(0xF1)
 _RSSI = const(0xF4)
+_TXBYTES = const(0xFA)
 _RXBYTES = const(0xFB)
 # The status byte's upper half.
 _IDLE = const(0)
@@ -166,7 +167,8 @@ class CC1101:
         if self._state() != _RX:
             return False
         self._pair(_STX, _SNOP)
-        return self._state() in (_TX, _SETTLING)
+        # If the processor was held up here, the packet may be gone and the chip back in RX.
+        return self._state() in (_TX, _SETTLING) or not self._steady(_TXBYTES)
 
     def strength_dbm(self) -> int:
         """Rounded up."""

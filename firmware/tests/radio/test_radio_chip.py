@@ -118,6 +118,20 @@ def test_it_waits_for_a_busy_channel_and_keeps_its_packet(pair):
     assert other.read() == packet
 
 
+def test_a_packet_that_left_while_the_processor_stalled_counts_as_sent(pair):
+    one, other = pair
+    packet = one.load()
+
+    def select(level):
+        one.model.select(level)
+        if level:
+            one.wait(5000)
+
+    one.driver._select = select
+    assert one.driver.transmit()
+    assert other.read() == packet
+
+
 def test_two_that_start_together_collide(pair):
     listener = Radio(pair[0].air)
     for radio in pair:

@@ -76,13 +76,16 @@ def connected(cable, process, duty):
     while duty.read_text() in ("", "0"):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.05)
+
+    def read(wait_s):
+        assert process.poll() is None, process.stderr.read()
+        return os.read(cable, 999) if select.select([cable], [], [], wait_s)[0] else b""
+
     transport = SimpleNamespace(
         name="the Pi",
         now_s=lambda: time.monotonic() / 5,  # Blinka starts slowly on a busy machine.
         write=lambda data: os.write(cable, data),
-        read=lambda wait_s: (
-            os.read(cable, 999) if select.select([cable], [], [], wait_s)[0] else b""
-        ),
+        read=read,
     )
     return Client(transport, local=True)
 

@@ -19,7 +19,7 @@ _IOCFG0, _PKTLEN, _PKTCTRL1, _PKTCTRL0, _ADDR, _CHANNR = 0x02, 0x06, 0x07, 0x08,
 _FREQ, _MDMCFG4, _MDMCFG2, _MDMCFG1, _DEVIATN, _MCSM1 = 0x0D, 0x10, 0x12, 0x13, 0x15, 0x17
 _FREND0, _FSCAL3, _FSCAL1, _TEST0, _PATABLE, _FIFO = 0x22, 0x23, 0x25, 0x2E, 0x3E, 0x3F
 _SRES, _SCAL, _SRX, _STX, _SIDLE, _SFRX, _SFTX, _SNOP = b"\x30\x33\x34\x35\x36\x3a\x3b\x3d"
-_PARTNUM, _VERSION, _RSSI, _RXBYTES = 0x30, 0x31, 0x34, 0x3B
+_PARTNUM, _VERSION, _RSSI, _TXBYTES, _RXBYTES = 0x30, 0x31, 0x34, 0x3A, 0x3B
 _POWER_DBM = {0x12: -30, 0x0E: -20, 0x1D: -15, 0x34: -10, 0xC6: 7.8}
 _LIMIT_DBM = -16.02  # 25 uW
 _CARRIER_SENSE_DBM = -72
@@ -151,6 +151,10 @@ class CC1101Model:
         return self.state << 4
 
     def _status_register(self, address: int) -> int:
+        if address == _TXBYTES:
+            # Only a count that is changing can be torn, and nothing leaves the FIFO outside TX.
+            assert self.state != TX, "the count during a transmission is not modelled"
+            return len(self._to_send)
         if address == _RXBYTES:
             return self._tear(len(self._received) | 0x80 * (self.state == OVERFLOW), 0x3F)
         if address == _RSSI:
